@@ -9,12 +9,13 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 
 from poropetsc.case.errors import CaseError, listing, shown, under
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
+from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.case.keys.messages import explain, report
 from poropetsc.case.keys.modelling import NETWORKS, ExactSettings, InitialSettings, Material, Model
 from poropetsc.case.keys.readers import Reader, Schema, Varying
 from poropetsc.case.keys.scope import Given, Scope, current, reading
 from poropetsc.case.keys.section import Section, key, plain, required, storable
-from poropetsc.case.keys.settings import Elements, MeshSettings, Output, Solver, Time
+from poropetsc.case.keys.settings import Elements, Output, Solver, Time
 from poropetsc.case.limits import SAME_TIME
 from poropetsc.case.overrides import apply_override
 from poropetsc.exceptions import InputError

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from mpi4py import MPI
 
-from poropetsc.case.keys.settings import Box, MeshSettings
+from poropetsc.case.keys.mesh import Box, MeshSettings
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.box import BRICK_CELLS, box_mesh
 from poropetsc.mesh.distribution import distribute, share_outline

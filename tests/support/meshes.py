@@ -5,7 +5,7 @@ from collections import defaultdict
 import basix
 import numpy as np
 
-from poropetsc.case.keys.settings import MeshSettings
+from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.mesh.build import build_mesh
 from poropetsc.mesh.distribution import distribute, share_outline
 from poropetsc.mesh.files.gmsh_file import Block, GmshModel
