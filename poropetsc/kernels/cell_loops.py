@@ -17,6 +17,7 @@ from poropetsc.kernels.float32.vectors import stride_of
 # 256 bits. Wider lanes gain little, and are slow where the processor lacks them.
 _LANES, _FLOAT32_LANES = 4, 8
 
+_SAME_DIGITS = 10  # to which reference coordinates on one line agree
 # For reference points, batches of all cells with λ and μ, and with α, along the last axis.
 Coefficients = Callable[[np.ndarray], Iterable[tuple[Batch, np.ndarray, np.ndarray]]]
 
@@ -55,7 +56,9 @@ class CellLoops:
         self.u, self.p = u, p
         uniform = uniform and geometry.affine
         points, self._tables, weight = _tables(u.space.element, p.space.element, degree, uniform)
-        maps, biot = _maps(u, p, coefficients, points[:1] if uniform else points, weight)
+        # Not one of the tables' points, which may lie on a face where a property jumps.
+        where = quadrature(u.space.element.cell_type, degree)[0][:1] if uniform else points
+        maps, biot = _maps(u, p, coefficients, where, weight)
         self._maps_in_cell = maps.shape[1]
         self.cells = PackedCells(_LANES, u.space.cell_nodes, maps, p.space.cell_nodes, biot)
 
@@ -64,6 +67,7 @@ class CellLoops:
         points, nodes, slopes = tables["GRADIENT"].shape
         sizes = {"POINTS": points, "NODES": nodes, "DIM": dim, "MAPS": self._maps_in_cell}
         sizes |= {"QUADRATIC": slopes > dim, "MIXED": "MASS" in tables, "SINGLE": float32}
+        sizes["LINE_POINTS"], sizes["LINE_NODES"] = tables.get("VALUE", np.empty((0, 0))).shape
         if float32:
             # Without what concerns the pressure, more cases share a library.
             del tables["PRESSURE"]
@@ -73,8 +77,9 @@ class CellLoops:
             sizes |= {"LANES": _LANES, "STRIDE": dim}
             sizes |= {"P_NODES": self.p.space.element.size, "NETWORKS": self.p.block_size}
         parts = [f"typedef {'float' if float32 else 'double'} real;", c_constants(**sizes)]
-        parts += [c_array(name, table, "real") for name, table in tables.items()]
-        files = (Path(__file__).with_name(name) for name in ("lanes.c", "elasticity.c"))
+        for name, table in tables.items():
+            parts.append(c_array(name, table, "real" if table.dtype == float else "int"))
+        files = (Path(__file__).with_name(name) for name in ("lanes.c", "sweeps.c", "elasticity.c"))
         return "\n".join([*parts, *(file.read_text() for file in files)])
 
     def float32_cells(self, scale: float) -> PackedCells:
@@ -90,7 +95,9 @@ def _tables(
 ) -> tuple[np.ndarray, dict[str, np.ndarray], float]:
     """The points at which the loops know the gradient, the tables, and a weight that those omit."""
     points, weights = quadrature(u.cell_type, degree)
-    if not (uniform and u.cell_type in SIMPLICES):
+    if u.cell_type not in SIMPLICES:
+        return *_line_tables(u, p, points, weights), 1.0
+    if not uniform:
         roots = np.sqrt(weights)[:, None]
         gradient = roots[..., None] * u.gradients(points)
         return points, {"GRADIENT": gradient, "PRESSURE": roots * p.values(points)}, 1.0
@@ -105,6 +112,26 @@ def _tables(
     gradient = np.concatenate([gradient, np.zeros_like(gradient[..., :1])], axis=-1)
     gradient -= np.median(gradient, axis=-1, keepdims=True)
     return slope.points, tables | {"GRADIENT": gradient}, float(mass[0, 1])
+
+
+def _line_tables(
+    u: Element, p: Element, points: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """For a product of Gauss rules: its points, and the tables along one axis as well."""
+    order = np.lexsort(np.round(points, _SAME_DIGITS).T)
+    points, roots = points[order], np.sqrt(weights[order])
+    count = round(len(points) ** (1 / u.dim))
+    lattice = np.lexsort(np.round(u.points, _SAME_DIGITS).T)
+    # On the first edge, the functions of its nodes are those of one dimension.
+    on_edge, first = points[:count] * np.eye(u.dim)[0], lattice[: u.degree + 1]
+    along = roots[:count, None] / np.linalg.norm(roots[:count])
+    return points, {
+        "GRADIENT": roots[:, None, None] * u.gradients(points),
+        "PRESSURE": roots[:, None] * p.values(points),
+        "VALUE": snapped(along * u.values(on_edge)[:, first]),
+        "DERIVATIVE": snapped(along * u.gradients(on_edge)[:, first, 0]),
+        "LATTICE": lattice,
+    }
 
 
 def _maps(

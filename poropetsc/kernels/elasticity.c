@@ -1,6 +1,6 @@
 /* The matrices A and D as loops over cells, LANES cells at a time.
  *
- * cell_loops.py puts the type `real`, the sizes, the element's tables and lanes.c before this text:
+ * cell_loops.py puts the type `real`, the sizes, the element's tables, lanes.c and sweeps.c first:
  *   GRADIENT[POINTS][NODES][SLOPES]  the displacement's basis, differentiated on the reference cell
  *   PRESSURE[POINTS][P_NODES]        integrates a pressure against what is known at the points
  *   MASS[POINTS][POINTS]             if MIXED, the points are interpolation nodes with this matrix
@@ -24,9 +24,6 @@ typedef struct {
     const lanes (*biot)[MAPS][NETWORKS]; /* times the cell's measure, over the same root */
 } Cells;
 
-#define ADD(sum, weight, term) \
-    if (!__builtin_constant_p(weight) || (weight) != 0) sum += (weight) * (term)
-
 #define SLOPES (DIM + QUADRATIC)
 #define SLOPE(slopes, a) (QUADRATIC ? slopes[a] - slopes[SLOPES - 1] : slopes[a])
 
@@ -35,9 +32,17 @@ INLINE void differentiate(const Cells *cells, long g, const node *x, Tensors gra
 {
     lanes u[NODES][DIM];
     gather(cells->nodes[g], x, u);
+#if LINE_POINTS
+    lanes slopes[DIM][DIM][POINTS];
+    LOOP(i, DIM) sweep_to_points(u, i, slopes[i]);
+#endif
     OVER(i, DIM) OVER(q, POINTS) {
         lanes slope[SLOPES] = {0};
+#if LINE_POINTS
+        EACH(a, DIM) slope[a] = slopes[i][a][q];
+#else
         OVER(n, NODES) EACH(a, SLOPES) ADD(slope[a], GRADIENT[q][n][a], u[n][i]);
+#endif
         EACH(j, DIM) {
             lanes sum = {0};
             EACH(a, DIM) sum += SLOPE(slope, a) * cells->maps[g][q % MAPS].inverse[a][j];
@@ -50,6 +55,17 @@ INLINE void differentiate(const Cells *cells, long g, const node *x, Tensors gra
 INLINE void load(const Cells *cells, long g, Tensors stress, node *y)
 {
     lanes forces[NODES][DIM];
+#if LINE_POINTS
+    LOOP(i, DIM) {
+        lanes pulls[DIM][POINTS];
+        LOOP(q, POINTS) EACH(a, DIM) {
+            lanes sum = {0};
+            EACH(j, DIM) sum += stress[q][i][j] * cells->maps[g][q % MAPS].inverse[a][j];
+            pulls[a][q] = sum;
+        }
+        sweep_to_nodes(pulls, i, forces);
+    }
+#else
     OVER(i, DIM) {
         lanes force[NODES] = {0};
         OVER(q, POINTS) {
@@ -60,6 +76,7 @@ INLINE void load(const Cells *cells, long g, Tensors stress, node *y)
         }
         OVER(n, NODES) forces[n][i] = force[n];
     }
+#endif
     scatter(cells->nodes[g], forces, y);
 }
 

@@ -12,6 +12,8 @@
 #else
 #define OVER LOOP
 #endif
+#define ADD(sum, weight, term) \
+    if (!__builtin_constant_p(weight) || (weight) != 0) sum += (weight) * (term)
 #define VECTOR(count) __attribute__((vector_size((count) * sizeof(real)), aligned(sizeof(real))))
 
 typedef real lanes VECTOR(LANES);

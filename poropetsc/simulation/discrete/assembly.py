@@ -7,9 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 from petsc4py import PETSc
 
+from poropetsc import parallel
 from poropetsc.case.resolving.media import Medium
 from poropetsc.case.values import Value, constant
 from poropetsc.fem.assembly import Integral, Pattern, assemble_vector
+from poropetsc.fem.element import quadrature
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch
 from poropetsc.fem.space import Space
@@ -151,6 +153,13 @@ class Assembler:
 
         degree = max(self._degree(t, domain.u_space, medium) for t in terms for medium in media)
         uniform = not varies([term.data(medium) for term in terms for medium in media])
+        if not uniform and domain.geometry.affine:
+            # Layers that `where` or an array gives are often constant in each cell all the same.
+            with parallel.together(domain.comm):
+                sampled = coefficients(quadrature(domain.mesh.cell_type, degree)[0])
+                level = all((c == c[:, :1]).all() for _, *parts in sampled for c in parts)
+            if uniform := not domain.anywhere(not level):
+                degree = max(self._degree(t, domain.u_space, None) for t in terms)
         operands = self._operand(terms[0].test), self._operand(terms[1].test)
         loops = CellLoops(domain.geometry, *operands, degree, coefficients, uniform=uniform)
         return matrix_free(loops)
@@ -217,12 +226,13 @@ class Assembler:
     def _evaluate(self, law: Law, batch: Batch) -> np.ndarray:
         return law(self._context(batch))
 
-    def _degree(self, term: MatrixTerm, u_space: Space, medium: Medium) -> int:
+    def _degree(self, term: MatrixTerm, u_space: Space, medium: Medium | None) -> int:
+        """Of the quadrature; without a `medium`, for one that is constant in each cell."""
         sides = [self._operand(side, u_space) for side in (term.test, term.trial)]
         degrees = [side.space.element.degree for side in sides]
         if term.region.kind != "cells":
             return self.domain.geometry.degree_for(*degrees, VARIATION)
-        variation = VARIATION if varies(term.data(medium)) else 0
+        variation = VARIATION if medium and varies(term.data(medium)) else 0
         derivatives = sum(side.gradient for side in sides)
         return self.domain.geometry.degree_for(*degrees, variation, derivatives=derivatives)
 
