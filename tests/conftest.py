@@ -141,5 +141,5 @@ def cli():
 @pytest.fixture
 def too_large_to_factor_degree_1(monkeypatch):
     """A small mesh of rugged ground then gets the cycle that a very large one would."""
-    limits = "poropetsc.simulation.preconditioning._MOST_FACTORED_AT_DEGREE_1"
-    monkeypatch.setattr(limits, {2: 0, 3: 0})
+    for limits in ("_MOST_FACTORED_AT_DEGREE_1", "_SPARSE_FACTORS"):
+        monkeypatch.setattr(f"poropetsc.simulation.preconditioning.{limits}", {2: 0, 3: 0})

@@ -22,10 +22,13 @@ from poropetsc.schemes.coefficients import Stencil, bdf_weights, extrapolation_w
 from poropetsc.schemes.equations import Equations, local_part
 from poropetsc.schemes.history import Level
 from poropetsc.solvers.blocks import FlowSolver, ShiftedMatrix, added
-from poropetsc.solvers.fieldsplit import CoupledSolver, DecoupledSolver
+from poropetsc.solvers.fieldsplit import CoupledSolver, DecoupledSolver, PressureSpaceSolver
+from poropetsc.solvers.options import replaces_solvers
 
 _SAME_WEIGHT = 1e-9  # equal steps differ in their last digits, which is no new matrix
 _RESIDUAL_PER_TOLERANCE = 1e3  # beyond it, a difference is rounding error and not the solver's
+# The error that a coupled solve may leave, as a share of that in time, and its bounds.
+_OF_TIME_ERROR, _ALLOWED_ERRORS = 1e-3, (1e-7, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,8 @@ class BDFSteps:
         self._L = Operator(L) if L else None
         self._lumping = equations.lumping
         self._addend = equations.lumping.matrix if equations.lumping else None
-        self._weight, self._estimates = np.nan, 0
+        self._weight, self._estimates, self._allowed = np.nan, 0, 0.0
+        self.follow_error(0.0)
 
     @property
     def iterations(self) -> Counter[str]:
@@ -82,6 +86,11 @@ class BDFSteps:
         before = self.iterations["coupled"]
         yield
         self._estimates += self.iterations["coupled"] - before
+
+    def follow_error(self, time_error: float) -> None:
+        """Spare the coupled solves the digits that an error in time of this share has spoilt."""
+        if self.equations.solvers.follows_time_error:
+            self._allowed = float(np.clip(_OF_TIME_ERROR * time_error, *_ALLOWED_ERRORS))
 
     def content(self, load_time: float, u: np.ndarray, p: np.ndarray) -> np.ndarray:
         return self._D @ u + self._C @ p + self.equations.prescribed_content(load_time)
@@ -151,7 +160,7 @@ class BDFSteps:
         the balance. But a very long step leaves the balance as a difference of huge numbers.
         """
         residual, comm = of_balance - of_fields, self.equations.comm
-        share = _RESIDUAL_PER_TOLERANCE * self.equations.solvers.tolerance
+        share = _RESIDUAL_PER_TOLERANCE * max(self.equations.solvers.tolerance, self._allowed)
         allowed = share**2 * inner(comm, of_fields, of_fields)
         return of_balance if inner(comm, residual, residual) <= allowed else of_fields
 
@@ -171,14 +180,16 @@ class BDFSteps:
         fluid += self.equations.supplied(stencil) - content
         return _KnownPart(stencil, fluid, content, integrals, lagged)
 
-    def _flow_solver(self, storage: PETSc.Mat | None, weight: float) -> FlowSolver:
+    def _flow_solver(self, storage: PETSc.Mat | None, weight: float, *, exact: bool) -> FlowSolver:
         B, C, solvers = self.equations.B, self.equations.C, self.equations.solvers
         mass = added(C, storage)
-        return FlowSolver(mass, B, weight, solvers.flow, solvers.tolerance, self._addend)
+        return FlowSolver(
+            mass, B, weight, solvers.flow, solvers.tolerance, self._addend, exact=exact
+        )
 
     def _decoupled_solver(self, weight: float) -> DecoupledSolver:
         if self._decoupled is None:
-            flow = self._flow_solver(self._stabilization, weight)
+            flow = self._flow_solver(self._stabilization, weight, exact=True)
             solid = self.equations.solvers.elasticity, self.equations.D
             self._decoupled = DecoupledSolver(self._decoupled_ksp, *solid, flow)
         return self._decoupled
@@ -186,11 +197,18 @@ class BDFSteps:
     def _coupled_solver(self, weight: float) -> CoupledSolver:
         if self._coupled is None:
             equations = self.equations
-            flow = self._flow_solver(equations.schur, weight)
+            flow = self._flow_solver(equations.schur, weight, exact=False)
             shifted = ShiftedMatrix(equations.C, equations.B, weight, self._addend)
             solid = equations.solvers.elasticity, equations.D
-            self._coupled = CoupledSolver(self._coupled_ksp, *solid, flow, shifted)
+            # A bare cycle is so cheap that iterating on both fields at once wins.
+            kind = (
+                PressureSpaceSolver
+                if solid[0].is_factored and not replaces_solvers()
+                else CoupledSolver
+            )
+            self._coupled = kind(self._coupled_ksp, *solid, flow, shifted)
         self._coupled.set_weight(weight)
+        self._coupled.allow(self._allowed)
         return self._coupled
 
 

@@ -13,11 +13,19 @@ from poropetsc import parallel
 from poropetsc.fem.element import Element
 from poropetsc.fem.space import Space
 from poropetsc.mesh.files.facets import label_components
+from poropetsc.mesh.mesh import Mesh
 
 # Nodes are close below this share of their spacing along the cell's diameter. No two are in a cube.
 _CLOSE = 0.25
 # With a smaller share of flat cells, the Krylov method copes with them at less cost.
 _LEAST_FLAT_SHARE = 0.1
+
+
+def flat_cells(mesh: Mesh) -> np.ndarray | None:
+    """This rank's flat or long cells; None if the mesh has few. Collective."""
+    edges = _edges(mesh, slice(None))
+    flat = np.flatnonzero(edges.min(axis=1) < _CLOSE * edges.max(axis=1))
+    return None if mesh.comm.allreduce(len(flat)) < _LEAST_FLAT_SHARE * mesh.total_cells else flat
 
 
 def patch_labels(space: Space) -> np.ndarray | None:
@@ -26,15 +34,12 @@ def patch_labels(space: Space) -> np.ndarray | None:
     Collective.
     """
     mesh, comm = space.mesh, space.comm
-    corners = mesh.coordinates[:, : mesh.cells.shape[1]]
-    edges = _distances(corners)[1]
-    diameters = edges.max(axis=1)
-    flat = np.flatnonzero(edges.min(axis=1) < _CLOSE * diameters)
-    if comm.allreduce(len(flat)) < _LEAST_FLAT_SHARE * mesh.total_cells:
+    if (flat := flat_cells(mesh)) is None:
         return None
+    diameters = _edges(mesh, flat).max(axis=1)
     shapes = Element(mesh.cell_type, mesh.geometry_degree).values(space.element.points)
     pairs, distances = _distances(shapes @ mesh.coordinates[flat])
-    cells, close = np.nonzero(distances < _CLOSE * diameters[flat, None] / space.element.degree)
+    cells, close = np.nonzero(distances < _CLOSE * diameters[:, None] / space.element.degree)
     pieces = label_components(space.local, space.cell_nodes[flat[cells, None], pairs[close]])
     labels = space.global_index.astype(np.int64)
     by_node = parallel.ReduceByKey(comm, labels[:, None].copy())
@@ -44,6 +49,11 @@ def patch_labels(space: Space) -> np.ndarray | None:
         before, labels = labels, by_node.reduce(least[pieces], np.minimum)
         if not comm.allreduce(bool((before != labels).any()), op=MPI.LOR):
             return labels
+
+
+def _edges(mesh: Mesh, cells: np.ndarray | slice) -> np.ndarray:
+    """The distances between each cell's corners."""
+    return _distances(mesh.coordinates[cells, : mesh.cells.shape[1]])[1]
 
 
 def _distances(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

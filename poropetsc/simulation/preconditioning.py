@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,9 +24,10 @@ from poropetsc.simulation.discrete.materials import incompressibility
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
-from poropetsc.simulation.patches import patch_labels
+from poropetsc.simulation.patches import flat_cells, patch_labels
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
 from poropetsc.solvers.network_multigrid import CommonCoarsening
+from poropetsc.solvers.options import replaces_solvers
 from poropetsc.solvers.preconditioners import (
     AMG,
     Cholesky,
@@ -43,6 +45,9 @@ _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
+# Unknowns up to which PETSc's own factors win, and their sum over the ranks, which each hold all.
+_SPARSE_FACTORS, _MOST_COPIED = {2: 300_000, 3: 1_000}, 1_000_000
+_WORTH_FEWER_DIGITS = 20_000  # unknowns
 # Options that speak to PETSc's own cycle, or name a Krylov method, which may need a linear one.
 _CYCLE_OPTION = re.compile("fieldsplit_u_(pc_|mg_|ksp_type)|ksp_type")
 _NO_COMPILER = (
@@ -57,7 +62,11 @@ def choose_method(domain: Domain, requested: str) -> str:
         return requested
     stiff = incompressibility(domain) > _NEARLY_INCOMPRESSIBLE
     limit = (_SMALL_IF_INCOMPRESSIBLE if stiff else _SMALL)[domain.dim]
-    return "direct" if domain.u_space.total * domain.dim <= limit else "multigrid"
+    unknowns = domain.u_space.total * domain.dim
+    if unknowns <= limit:
+        return "direct"
+    cheap = _factors(domain.u_space, domain.dim).sparse
+    return "direct" if cheap and _is_rugged(domain) else "multigrid"
 
 
 def needs_only_products(domain: Domain, method: str) -> bool:
@@ -77,24 +86,25 @@ class StageSolvers(Solvers):
         super().__init__(stage.A, settings.tolerance)
         self._stage, self._notes, assembler = stage, notes, stage.assembler
         self._direct, self._may_factor = method == "direct", settings.method == "auto"
-        if self._direct and not has_mumps():
+        if self._direct and not (
+            has_mumps() or _factors(stage.domain.u_space, stage.domain.dim).sparse
+        ):
             notes.add("this PETSc has no MUMPS, so each rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
+        # Only factors tell a solve's error, and small problems have no time to gain.
+        given = "tolerance" in settings.model_fields_set or PETSc.Options().hasName("ksp_rtol")
+        if stage.A.getSize()[0] > _WORTH_FEWER_DIGITS and not given and not replaces_solvers():
+            self.follows_time_error = self._direct or self._two_levels
 
     @cached_property
-    def _patches(self) -> np.ndarray | None:
-        return patch_labels(self._stage.domain.u_space)
-
-    @cached_property
-    def _is_rugged(self) -> bool:
+    def _two_levels(self) -> bool:
         """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
         domain = self._stage.domain
         if domain.u_space.element.degree == 1 or not has_mumps():
             return False
-        if domain.space(1).total * domain.dim > _MOST_FACTORED_AT_DEGREE_1[domain.dim]:
-            return False
-        return stiffness_contrast(domain) > _STRONG_CONTRAST or self._patches is not None
+        unknowns = domain.space(1).total * domain.dim
+        return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
 
     @cached_property
     def flow(self) -> Preconditioner:
@@ -103,8 +113,8 @@ class StageSolvers(Solvers):
     def flow_for(self, constraints: Constraints) -> Preconditioner:
         """Strong exchange needs a node's networks coarsened alike and smoothed as one."""
         linear = self._stage.domain.p_space.element.degree == 1
-        if self._direct or (linear and self._is_rugged):
-            return Cholesky()
+        if self._direct or (linear and self._two_levels):
+            return _factors(constraints.space, constraints.block_size)
         domain, several = self._stage.domain, constraints.block_size > 1
         multigrid: Preconditioner = CommonCoarsening(domain.networks) if several else AMG()
         if domain.p_space.element.degree > 1:
@@ -119,7 +129,7 @@ class StageSolvers(Solvers):
 
     def _elasticity_preconditioner(self) -> Preconditioner:
         if self._direct:
-            return Cholesky()
+            return _factors(self._stage.domain.u_space, self._stage.domain.dim)
         entries = partial(_entries_of_A, self._stage, self._notes)
         return self._or_else_factored(
             self._elasticity_multigrid(), self._stage.constraints, entries
@@ -137,19 +147,21 @@ class StageSolvers(Solvers):
             return amg
         coarse_constraints, prolongation = coarsen(constraints, linear)
         coarse = reduced_matrix(coarse_constraints, assembler.stiffness_on(linear))
-        if self._is_rugged:
-            patches = None
-            if self._patches is not None:
-                patches = reduced_matrix(constraints, assembler.stiffness_within(self._patches))
-            return PMultigrid(prolongation, 2, Cholesky(), coarse, patches=patches)
         in_double = PMultigrid(prolongation, _smoothing_steps(domain.u_space), amg, coarse)
+        # A smoothing step is cheaper in single precision, so one more of them pays.
+        steps = in_double.smoothing_steps + 1
+        if self._two_levels:
+            in_double = PMultigrid(prolongation, 2, _factors(linear, domain.dim), coarse)
+            if (labels := patch_labels(domain.u_space)) is not None:
+                patches = reduced_matrix(constraints, assembler.stiffness_within(labels))
+                return replace(in_double, patches=patches)
+            steps *= 2  # to match the price of the solve at degree 1
         if any(map(_CYCLE_OPTION.match, PETSc.Options().getAll())):
             return in_double
         loops = assembler.compiled.loops if assembler.compiled else None
         copy_negated = partial(negated_stiffness, assembler.stiffness, loops, constraints)
         fixed = constraints.fixed if constraints.aligned else np.empty(0, int)
-        # A smoothing step is cheaper in single precision, so one more of them pays.
-        steps, uncompiled = in_double.smoothing_steps + 1, partial(self._notes.add, _NO_COMPILER)
+        uncompiled = partial(self._notes.add, _NO_COMPILER)
         return Float32Multigrid(in_double, copy_negated, fixed, steps, uncompiled)
 
     def _or_else_factored(
@@ -169,7 +181,18 @@ class StageSolvers(Solvers):
         return DirectFallback(multigrid, price, entries)
 
 
-def stiffness_contrast(domain: Domain) -> float:
+def _factors(space: Space, components: int) -> Cholesky:
+    unknowns = space.total * components
+    few = unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_COPIED
+    return Cholesky(sparse=few)
+
+
+def _is_rugged(domain: Domain) -> bool:
+    """Whether cells are flat or the stiffness jumps."""
+    return _stiffness_contrast(domain) > _STRONG_CONTRAST or flat_cells(domain.mesh) is not None
+
+
+def _stiffness_contrast(domain: Domain) -> float:
     """The largest shear modulus over the least. Collective."""
     shears = np.concatenate([[np.nan], *(at(at.medium.shear).ravel() for at in domain.at())])
     extremes = np.nan_to_num([np.fmax.reduce(shears), np.fmax.reduce(1 / shears)])

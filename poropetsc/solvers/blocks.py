@@ -9,11 +9,16 @@ from poropetsc.garbage import tracked
 from poropetsc.solvers.conjugate_gradients import ProjectedCG
 from poropetsc.solvers.convergence import ConvergenceTest, check
 from poropetsc.solvers.options import blaming_options
-from poropetsc.solvers.preconditioners import Cholesky, DirectFallback, Preconditioner, set_up_pc
+from poropetsc.solvers.preconditioners import (
+    Cholesky,
+    DirectFallback,
+    Preconditioner,
+    set_up_pc,
+)
 
 MOST_ITERATIONS = 5000
-# How far the step may move from the one that a preconditioner was built for.
-_STALE_RATIO = 3.0
+# How far the step may move from the one that a preconditioner was built for, or inexact factors.
+_STALE_RATIO, _STALE_FACTORS = 3.0, 1.2
 # What multigrid needs on well-shaped cells, and about what a solve with factors costs.
 _FAIR_ITERATIONS = 25
 # An estimate needs one digit, which a good cycle gives at once.
@@ -55,8 +60,7 @@ class BlockSolver:
         ksp.setPC(self._pc)
         ksp.setTolerances(rtol=self.tolerance, max_it=MOST_ITERATIONS)
         replaced = PETSc.Options(self._pc.getOptionsPrefix()).hasName("pc_type")
-        factored = isinstance(self._preconditioner, Cholesky) and self.approximation is self.matrix
-        if once or (factored and not replaced):
+        if once or (self.is_factored and not replaced):
             ksp.setType(PETSc.KSP.Type.PREONLY)
         else:
             self._krylov = self._krylov or ProjectedCG(self.matrix, self.convergence_test)
@@ -94,6 +98,11 @@ class BlockSolver:
         return np.nan_to_num(x.array_r, posinf=0, neginf=0)
 
     @property
+    def is_factored(self) -> bool:
+        """Whether the preconditioner is the inverse, unless an option replaces it."""
+        return isinstance(self._preconditioner, Cholesky) and self.approximation is self.matrix
+
+    @property
     def may_fall_back(self) -> bool:
         """Whether slow solves will lead to a factorisation."""
         return isinstance(self._preconditioner, DirectFallback)
@@ -119,7 +128,10 @@ class BlockSolver:
 
 
 class FlowSolver(BlockSolver):
-    """The solver of `mass + weight * stiffness`, whose weight follows the step size."""
+    """The solver of `mass + weight * stiffness`, whose weight follows the step size.
+
+    One that only stands in for a Schur complement need not be `exact`.
+    """
 
     def __init__(
         self,
@@ -129,30 +141,40 @@ class FlowSolver(BlockSolver):
         method: Preconditioner,
         tolerance: float,
         addend: Addend | None = None,
+        *,
+        exact: bool = True,
     ) -> None:
         self._shifted = ShiftedMatrix(mass, stiffness, weight, addend)
-        self._built_for = weight
+        self._built_for = self._calibrated_for = weight
         matrix = self._shifted.matrix
-        approximation = matrix if isinstance(method, Cholesky) else matrix.copy()
+        approximation = matrix if exact and isinstance(method, Cholesky) else matrix.copy()
         super().__init__("p", matrix, method, tolerance, approximation)
 
     def set_weight(self, weight: float) -> None:
-        """Change the matrix. A factorisation follows at once, multigrid when it has gone stale."""
+        """Change the matrix. Exact factors follow at once, and the rest when it has gone stale."""
         if not self._shifted.set_weight(weight):
             return
         self.convergence_test.weigh(self.matrix)
         if self._krylov:
             self._krylov.matrix_changed()
-        if abs(np.log(weight / self._built_for)) <= np.log(_STALE_RATIO):
+        factors = isinstance(self._preconditioner, Cholesky)
+        if factors and not self.is_factored and _differ(weight, self._built_for, _STALE_FACTORS):
+            self._built_for = weight
+            self.matrix.copy(self.approximation, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        if not _differ(weight, self._calibrated_for, _STALE_RATIO):
             return
-        self._built_for = weight
-        if isinstance(self._preconditioner, Cholesky):
+        self._calibrated_for = weight
+        if factors:
             self.convergence_test.calibrate(self._pc)
         else:
             stale = self._pc, self.approximation
             self._precondition(self.matrix.copy())
             for part in stale:
                 part.destroy()
+
+
+def _differ(first: float, second: float, ratio: float) -> bool:
+    return max(first, second) > ratio * min(first, second)
 
 
 class ShiftedMatrix:

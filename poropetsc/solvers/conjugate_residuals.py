@@ -4,17 +4,23 @@ In SI units the blocks differ by 25 orders of magnitude, so the residual is scal
 preconditioner's diagonal, and each field must converge by its own measure.
 """
 
+from collections import deque
+
 import numpy as np
 from petsc4py import PETSc
 
 from poropetsc import parallel
-from poropetsc.linalg import Operator
-from poropetsc.solvers.convergence import ROUNDING, ConvergenceTest, finished
+from poropetsc.linalg import Operator, inner
+from poropetsc.solvers.convergence import (
+    LEAST_SHARE,
+    ROUNDING,
+    ConvergenceTest,
+    finished,
+    largest_by_component,
+)
 from poropetsc.solvers.subspace import Subspace
 
 _RESTART = 60
-# A field that is this much smaller than the other is not resolved to its own tolerance.
-LEAST_SHARE = 1e-3
 # The tolerance at which the solution is good to a few percent, and shows the size of each field.
 ROUGH_TOLERANCE = 1e-3
 # A residual that keeps this much of its norm would lead in almost the same direction again.
@@ -22,20 +28,30 @@ _STALLED = 0.9
 # After more iterations than this, the residual that they report is computed afresh, and may have
 # drifted above its target by this factor.
 _TRUSTED_ITERATIONS, _DRIFT = 8, 2
+_GAINS = 3  # the iterations that tell how large an error goes with a residual
 
 
 class ProjectedGCR:
     """The context of a Python KSP for a matrix of 2 x 2 blocks.
 
     `off_diagonal` is that matrix without its diagonal blocks, which have the two `tests`.
+
+    Attributes:
+        allowed: a relative error that will do, whatever the tolerance. It is told from the
+            preconditioner's corrections, which must be about as large as the errors.
     """
 
     def __init__(
-        self, matrix: PETSc.Mat, off_diagonal: PETSc.Mat, tests: list[ConvergenceTest]
+        self,
+        matrix: PETSc.Mat,
+        off_diagonal: PETSc.Mat,
+        tests: list[ConvergenceTest],
+        networks: int = 1,
     ) -> None:
         self._comm = matrix.getComm().tompi4py()
         self._operator, self._off_diagonal = Operator(matrix), Operator(off_diagonal)
-        self._tests = tests
+        self._tests, self._networks, self.allowed = tests, networks, 0.0
+        self._gains: deque[np.ndarray] = deque(maxlen=_GAINS)  # errors over the residual's norm
         split = len(tests[0].weights)
         self._fields = (slice(None, split), slice(split, None))
         length = matrix.getLocalSize()[0]
@@ -47,6 +63,7 @@ class ProjectedGCR:
     def matrix_changed(self) -> None:
         """Take note of new values in the matrix and the tests. Collective."""
         self._weights = np.concatenate([test.weights for test in self._tests])
+        self._gains.clear()
         self._subspace.rebuild(self._apply)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
@@ -62,8 +79,9 @@ class ProjectedGCR:
             self._reduce(ksp, residual, correction, rough)
         if ksp.getConvergedReason() >= 0:
             targets = self._targets(ksp.rtol, b.array_r, loads, solution + correction)
-            self._reduce(ksp, residual, correction, targets)
-            if ksp.getConvergedReason() > 0 and self._iteration > _TRUSTED_ITERATIONS:
+            errors = self._allowed_errors(b.array_r, solution + correction)
+            early = self._reduce(ksp, residual, correction, targets, errors)
+            if ksp.getConvergedReason() > 0 and self._iteration > _TRUSTED_ITERATIONS and not early:
                 residual = first_residual - self._apply(correction)
                 if (self._norms(residual) > _DRIFT * targets).any():
                     self._reduce(ksp, residual, correction, targets)
@@ -91,28 +109,54 @@ class ProjectedGCR:
         targets = [test.target(tolerance, load, energy) for test, load, energy in fields]
         return np.maximum(targets, ROUNDING * loads.max())
 
+    def _allowed_errors(self, b: np.ndarray, x: np.ndarray) -> np.ndarray | None:
+        if not self.allowed:
+            return None
+        u = self._fields[0]
+        return self.allowed * self._sizes(x, b[u] - (self._off_diagonal @ x)[u])
+
+    def _sizes(self, x: np.ndarray, force: np.ndarray) -> np.ndarray:
+        """Of the displacement that a force causes, in energy and at most, and of each pressure."""
+        u, p = (x[field] for field in self._fields)
+        energy, largest = abs(inner(self._comm, u, force)), parallel.largest(self._comm, u)
+        pressures = largest_by_component(self._comm, [p], self._networks)[0]
+        return np.r_[np.sqrt(energy), largest, pressures]
+
     def _reduce(
-        self, ksp: PETSc.KSP, residual: np.ndarray, correction: np.ndarray, targets: np.ndarray
-    ) -> None:
-        """Iterate in place until each field's residual is below its target."""
+        self,
+        ksp: PETSc.KSP,
+        residual: np.ndarray,
+        correction: np.ndarray,
+        targets: np.ndarray,
+        errors: np.ndarray | None = None,
+    ) -> bool:
+        """Iterate in place until each field's residual is below its target.
+
+        Return whether it ended before that, at the allowed `errors`.
+        """
         triangle, steps, size = np.zeros((_RESTART, _RESTART)), np.zeros(_RESTART), 0
         norm = np.inf
         while True:
             norms = self._norms(residual)
             norm, last_norm = float(np.linalg.norm(norms)), norm
             converged = bool((norms <= np.maximum(targets, ksp.atol)).all())
-            done = finished(ksp, self._iteration, norm, converged=converged)
+            early = errors is not None and len(self._gains) == _GAINS
+            early = early and bool((norm * np.max([*self._gains], axis=0) <= errors).all())
+            done = finished(ksp, self._iteration, norm, converged=converged or early)
             if size and (done or size == _RESTART):
                 weights = np.linalg.solve(triangle[:size, :size], steps[:size])
                 correction += weights @ self._directions[:size]
                 size = 0
             if done:
-                return
+                return early
             # The newest image extends the space as well, as it does in GMRES.
             lead = self._images[size - 1] if size and norm > _STALLED * last_norm else residual
             triangle[: size + 1, size], steps[size] = self._search(
                 ksp.getPC(), lead, residual, size
             )
+            if self.allowed and lead is residual:
+                force = (residual / self._weights)[self._fields[0]]
+                self._gains.append(self._sizes(self._directions[size], force) / norm)
             residual -= steps[size] * self._images[size]
             size, self._iteration = size + 1, self._iteration + 1
 

@@ -1,5 +1,7 @@
 """When a Krylov solve has converged, and how it reports to PETSc."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -11,6 +13,8 @@ from poropetsc.linalg import diagonal_of, inner
 ROUNDING = 1e-14  # the least relative residual that double precision can reach
 # By how much the worst kind of error may exceed the tolerance.
 _SLACK = 10.0
+# A field that is this much smaller than the other is not resolved to its own tolerance.
+LEAST_SHARE = 1e-3
 _Reason = PETSc.KSP.ConvergedReason
 
 
@@ -51,6 +55,14 @@ class ConvergenceTest:
         for_smoothness = _SLACK * np.sqrt(self.least_eigenvalue * abs(energy))
         wanted = tolerance * min(self._for_contrast * load, for_smoothness)
         return float(max(wanted, ROUNDING * load))
+
+
+def largest_by_component(
+    comm: MPI.Intracomm, vectors: Iterable[np.ndarray], components: int
+) -> np.ndarray:
+    """`(vectors, components)`: the largest magnitudes on any rank. Collective."""
+    parts = (vector[index::components] for vector in vectors for index in range(components))
+    return parallel.largest_of_each(comm, parts).reshape(-1, components)
 
 
 def finished(ksp: PETSc.KSP, iteration: int, norm: float, *, converged: bool) -> bool:

@@ -10,14 +10,19 @@ from poropetsc.exceptions import InputError, SolveError
 from poropetsc.garbage import tracked
 from poropetsc.linalg import Operator, shell_matrix
 from poropetsc.solvers.blocks import MOST_ITERATIONS, BlockSolver, FlowSolver, ShiftedMatrix
-from poropetsc.solvers.conjugate_residuals import LEAST_SHARE, ROUGH_TOLERANCE, ProjectedGCR
-from poropetsc.solvers.convergence import check
+from poropetsc.solvers.conjugate_residuals import ROUGH_TOLERANCE, ProjectedGCR
+from poropetsc.solvers.convergence import LEAST_SHARE, check
 from poropetsc.solvers.options import blaming_options, replaces_solvers
+from poropetsc.solvers.pressure_space import PressureSpace
 
 # Iterations of a coupled solve: those that exact blocks need too, and those that show a stall.
 _FOR_THE_COUPLING, _PATIENCE = 15, 120
 # A solver chosen by options stops by its own norm, so ours may exceed the tolerance by this factor.
 _OTHER_NORM = 100
+# By how much the fixed-stress correction may fall short of the error.
+_UNDERSTATED = 3.0
+
+KrylovMethod = ProjectedGCR | PressureSpace
 
 
 class _SplitSolver:
@@ -116,7 +121,7 @@ class DecoupledSolver(_SplitSolver):
 
 
 class CoupledSolver(_SplitSolver):
-    """Solves `A u - Dᵀ p = force`, `D u + shifted p = fluid` by a Krylov method on both fields.
+    """Solves `A u - Dᵀ p = force`, `D u + shifted p = fluid` by a Krylov method.
 
     Its preconditioner is the decoupled step, in which `flow` approximates the Schur complement.
     """
@@ -135,10 +140,7 @@ class CoupledSolver(_SplitSolver):
         gradient = shell_matrix(_NegativeTranspose(divergence), shape, ksp.getComm())
         blocks = [[elasticity.matrix, gradient], [divergence, shifted.matrix]]
         matrix = PETSc.Mat().createNest(blocks, comm=ksp.getComm())
-        coupling = [[None, gradient], [divergence, None]]
-        off_diagonal = PETSc.Mat().createNest(coupling, comm=ksp.getComm())
-        tests = [solver.convergence_test for solver in self._solvers]
-        self._krylov = ProjectedGCR(matrix, off_diagonal, tests)
+        self._krylov = self._krylov_method(matrix, gradient)
         ksp.setType(PETSc.KSP.Type.PYTHON)
         ksp.setPythonContext(tracked(self._krylov))
         ksp.setTolerances(rtol=elasticity.tolerance, max_it=MOST_ITERATIONS)
@@ -149,6 +151,10 @@ class CoupledSolver(_SplitSolver):
         if self._shifted.set_weight(weight):
             self.flow.set_weight(weight)
             self._krylov.matrix_changed()
+
+    def allow(self, error: float) -> None:
+        """End solves early once their relative error is estimated to be below this."""
+        self._krylov.allowed = error / _UNDERSTATED
 
     def solve(self, force: np.ndarray, fluid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return u and p. Collective."""
@@ -178,6 +184,29 @@ class CoupledSolver(_SplitSolver):
             return self.solve(force, fluid)
         finally:
             self._ksp.rtol = tolerance
+
+    def _krylov_method(self, matrix: PETSc.Mat, gradient: PETSc.Mat) -> KrylovMethod:
+        coupling = [[None, gradient], [self._divergence, None]]
+        off_diagonal = PETSc.Mat().createNest(coupling, comm=matrix.getComm())
+        tests = [solver.convergence_test for solver in self._solvers]
+        return ProjectedGCR(matrix, off_diagonal, tests, self._shifted.matrix.getBlockSize())
+
+
+class PressureSpaceSolver(CoupledSolver):
+    """The same, for many steps with a solid that is factored."""
+
+    _krylov: PressureSpace
+
+    def solve(self, force: np.ndarray, fluid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        solution = self._solve(force, fluid)
+        self.iterations["coupled"] += self._ksp.getIterationNumber()
+        self.iterations["elasticity"] = self._krylov.solves
+        self._check("the coupled solve")
+        return solution
+
+    def _krylov_method(self, matrix: PETSc.Mat, gradient: PETSc.Mat) -> KrylovMethod:
+        tests = [solver.convergence_test for solver in self._solvers]
+        return PressureSpace(self._divergence, self._shifted.matrix, tests)
 
 
 class _NegativeTranspose:

@@ -31,19 +31,20 @@ class MultigridLevel:
 
 
 class Cycle:
-    """The context of a Python PC. `amg` is a PCGAMG, set up for the level below `finest`.
+    """The context of a Python PC. `below` is set up for the level under `finest`: GAMG or factors.
 
     The unknowns `fixed` have only a diagonal entry, which the copy of `finest` need not know.
     Matrices and residuals are scaled to order one, for the range's sake. All is collective.
     """
 
-    def __init__(self, finest: MultigridLevel, fixed: np.ndarray, amg: PETSc.PC) -> None:
-        comm = amg.getComm().tompi4py()
-        self._amg = amg  # which holds the last level's factors
+    def __init__(self, finest: MultigridLevel, fixed: np.ndarray, below: PETSc.PC) -> None:
+        comm = below.getComm().tompi4py()
+        self._below = below  # which holds the last level's factors
         self._scale = 1 / comm.allreduce(finest.diagonal.max(initial=0), op=MPI.MAX)
         self._fixed, self._fixed_diagonal = fixed, finest.diagonal[fixed]
-        levels = [_without(finest, fixed, comm), *_amg_levels(amg)]
-        last = amg.getMGSmoother(0).getPC()
+        levels, last = [_without(finest, fixed, comm)], below
+        if below.getType() == PETSc.PC.Type.GAMG:
+            levels, last = levels + _amg_levels(below), below.getMGSmoother(0).getPC()
         factored = last.getOperators()[1]
         sizes = [(len(level.diagonal), level.block_size) for level in levels]
         sizes.append((factored.getLocalSize()[0], factored.getBlockSize()))

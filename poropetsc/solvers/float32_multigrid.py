@@ -57,7 +57,7 @@ class Float32Multigrid:
     def _cycle(self, pc: PETSc.PC) -> Cycle:
         levels, matrix = self.in_double, pc.getOperators()[0]
         coarse = levels.coarse_matrix(matrix)
-        amg = set_up_pc(levels.below, f"{pc.getOptionsPrefix()}mg_coarse_", coarse)
+        below = set_up_pc(levels.below, f"{pc.getOptionsPrefix()}mg_coarse_", coarse)
         finest = MultigridLevel(
             copy_negated=self.copy_negated,
             diagonal=diagonal_of(matrix),
@@ -65,4 +65,4 @@ class Float32Multigrid:
             smoothing_steps=self.smoothing_steps,
             prolongation=levels.prolongation,
         )
-        return Cycle(finest, self.fixed, amg)
+        return Cycle(finest, self.fixed, below)

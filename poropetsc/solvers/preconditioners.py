@@ -53,17 +53,24 @@ def _spare_workspace(unknowns: int) -> int:
 
 @dataclass(frozen=True)
 class Cholesky:
-    """MUMPS, or else PETSc's own factorisation repeated on every rank."""
+    """MUMPS, or PETSc's own factorisation repeated on every rank.
+
+    PETSc's is slower to make, but where the fronts are small its solves are several times as
+    fast. It is taken for a matrix that is `sparse` in that sense, and where there is no MUMPS.
+    """
+
+    sparse: bool = False
 
     def configure(self, pc: PETSc.PC) -> dict[str, object]:
-        if has_mumps():
+        if has_mumps() and not self.sparse:
             pc.getOperators()[1].setOption(PETSc.Mat.Option.SPD, True)
             return {
                 "pc_type": "cholesky",
                 "pc_factor_mat_solver_type": "mumps",
                 "mat_mumps_icntl_14": _spare_workspace(pc.getOperators()[1].getSize()[0]),
             }
-        serial = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd", **ANY_PIVOT}
+        ordering = "amd" if PETSc.Sys.hasExternalPackage("suitesparse") else "nd"
+        serial = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering, **ANY_PIVOT}
         if pc.getComm().size == 1:
             return dict(serial)
         return {"pc_type": "redundant"} | prefixed("redundant_", serial)

@@ -93,14 +93,14 @@ class Subspace:
         rotation = self._comm.bcast(directions[:, :_KEPT_WHEN_FULL])
         size = rotation.shape[1]
         weights = rotation.T @ self._mixing
-        _combine_in_place(weights, self._vectors)
+        combine_in_place(weights, self._vectors)
         if self._tests is not self._vectors:
-            _combine_in_place(weights, self._tests)
+            combine_in_place(weights, self._tests)
         self._recent = deque(map(_padded, kept @ rotation), self._recent.maxlen)
         self._mixing = np.eye(size)
 
 
-def _combine_in_place(weights: np.ndarray, rows: np.ndarray) -> None:
+def combine_in_place(weights: np.ndarray, rows: np.ndarray) -> None:
     """Piece by piece, which stays in the cache and needs no second copy."""
     new, old = weights.shape
     for start in range(0, rows.shape[1], _PIECE):

@@ -26,6 +26,7 @@ from poropetsc.simulation.stepping.settings import scheme_of, step_control
 from poropetsc.simulation.stepping.time_error import TimeError
 
 _SUDDEN = 1e-6  # of the pressure: a face that differs from it by more drains suddenly
+_INFORMED_EVERY = 8  # steps; the solvers need only the order of the error in time
 _ITERATIONS = ("elasticity", "flow", "coupled", "estimates")
 
 
@@ -79,6 +80,8 @@ class Integration:
                 step = attempt.step
                 change = self._equations.change_of(step, self.control.load_time(step.level.time))
                 self._error.follow(attempt, change, self._stepper.taken)
+                if attempt.kind == "starting" or self._stepper.taken % _INFORMED_EVERY == 0:
+                    self._inform_solvers()
                 if last := step.level.time >= self._end:
                     self._error.conclude(step, change)
                 self.state = self._updated(self.state, change)
@@ -94,6 +97,10 @@ class Integration:
             "iterations": {name: iterations[name] for name in _ITERATIONS},
             "step_kinds": {n: counts[n] for n in ("starting", "decoupled", "coupled", "rejected")},
         }
+
+    def _inform_solvers(self) -> None:
+        if self._equations.solvers.follows_time_error:
+            self._stepper.bdf.follow_error(self._error.total())
 
     def _updated(self, state: State, change: Fields) -> State:
         history, balance = self._stepper.history, self._equations.balance
