@@ -4,13 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
+import basin
 import comparison
 import costs
 import scaling
 from launching import BENCHMARKS, BenchmarkError
 from reporting import hardware, save
 
-STUDIES = {"compare": comparison, "scaling": scaling, "operator": costs}
+STUDIES = {"compare": comparison, "scaling": scaling, "basin": basin, "operator": costs}
 
 
 def parse(words: list[str]) -> argparse.Namespace:
@@ -20,12 +21,15 @@ def parse(words: list[str]) -> argparse.Namespace:
         study = studies.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.configure(study)
         add = study.add_argument
-        add("--cells", type=positive, help="cells along each edge, for a trial; a multiple of 4")
+        if module is not basin:
+            add("--cells", type=positive, help="for a trial: on a cube's edge, a multiple of 4")
+        if module in (comparison, basin):
+            add("--coarsen", type=positive, default=1, help="for a trial: widens a field's cells")
         add("--repeats", type=positive, default=3, help="runs to take the median of (default 3)")
         add("--json", type=Path, default=BENCHMARKS / f"results/{name}.json", metavar="FILE")
     named = words and words[0] in (*STUDIES, "-h", "--help")
     arguments = parser.parse_args(words if named else ["compare", *words])
-    if arguments.cells and arguments.cells % 4:
+    if (getattr(arguments, "cells", None) or 0) % 4:
         parser.error("--cells must be a multiple of 4, so that the footing ends on cell edges")
     return arguments
 

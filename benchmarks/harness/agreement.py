@@ -1,5 +1,6 @@
 """Checks that two runs solved the same problem equally well."""
 
+import numpy as np
 from solvers import Run
 
 # Starting values and the quadrature of loads differ between the codes, and a decoupled scheme has
@@ -11,9 +12,9 @@ _ERROR_RATIO = 2.5
 
 def difference(run: Run, reference: Run, field: str) -> float:
     """The largest one at the probes, relative to the largest value of "u" or "p" there."""
-    columns = [column for column in reference.probes if f".{field}" in column]
-    largest = max(abs(run.probes[column] - reference.probes[column]) for column in columns)
-    return largest / max(abs(reference.probes[column]) for column in columns)
+    columns = [c for c in reference.probes if c.endswith((".ux", ".uy", ".uz")) == (field == "u")]
+    found, wanted = (np.array([each.probes[c] for c in columns]) for each in (run, reference))
+    return float(np.abs(found - wanted).max() / np.abs(wanted).max())
 
 
 def objections(run: Run, reference: Run) -> list[str]:

@@ -6,8 +6,9 @@ import statistics
 import sys
 from pathlib import Path
 
-from launching import Command, case_file, execute, on_ranks
+from launching import Command, execute, on_ranks
 from reporting import Document, print_table
+from workloads import Workload
 
 _KERNELS = Path(__file__).with_name("kernels.py")
 
@@ -20,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def study(arguments: argparse.Namespace, document: Document) -> None:
     settings = [f"mesh.box.cells={[arguments.cells] * 3}"] if arguments.cells else []
-    command: Command = [sys.executable, _KERNELS, case_file(arguments.workload), *settings]
+    command: Command = [sys.executable, _KERNELS, Workload(arguments.workload).file, *settings]
     runs: dict[int, list[Document]] = document.setdefault("ranks", {1: [], 2: []})
     for ranks in [*runs] * arguments.repeats:
         runs[ranks].append(json.loads(execute(on_ranks(ranks, command))[0]))

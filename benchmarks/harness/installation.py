@@ -8,7 +8,7 @@ from launching import BENCHMARKS, SCRIPTS, BenchmarkError, Command
 
 NGSOLVE_PYTHON = BENCHMARKS / ".peers/ngsolve/bin/python"
 DOLFINX_PYTHON = Path("/usr/bin/python3")
-_NGSOLVE = "ngsolve==6.2.2608"
+_NGSOLVE, _MKL = "ngsolve==6.2.2608", "mkl==2026.2.2"
 
 
 def install_ngsolve() -> None:
@@ -16,6 +16,14 @@ def install_ngsolve() -> None:
         print(f"Installing {_NGSOLVE} into {NGSOLVE_PYTHON.parents[1]}", file=sys.stderr)
         _install([sys.executable, "-m", "venv", NGSOLVE_PYTHON.parents[1]])
         _install([NGSOLVE_PYTHON, "-m", "pip", "install", "--quiet", _NGSOLVE, "numpy"])
+
+
+def install_pardiso() -> None:
+    """NGSolve finds MKL at run time."""
+    install_ngsolve()
+    if not any(NGSOLVE_PYTHON.parents[1].glob("lib/libmkl_rt*")):
+        print(f"Installing {_MKL} beside NGSolve", file=sys.stderr)
+        _install([NGSOLVE_PYTHON, "-m", "pip", "install", "--quiet", _MKL])
 
 
 def install_dolfinx() -> None:

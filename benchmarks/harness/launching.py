@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from time import perf_counter
 
+from limits import NO_LIMITS, Limits
+
 BENCHMARKS = Path(__file__).resolve().parents[1]
 SCRIPTS = BENCHMARKS.parent / "scripts"
 
@@ -17,26 +19,27 @@ class BenchmarkError(Exception):
     """A run failed, or the answers disagree."""
 
 
-def case_file(workload: str) -> Path:
-    return BENCHMARKS / f"cases/{workload}.toml"
-
-
 def on_ranks(ranks: int, command: Command) -> Command:
     # Open MPI yields by itself where ranks share cores. Elsewhere that only slows a polling solver.
     polling = ["env", "-u", "OMPI_MCA_mpi_yield_when_idle"]
     return [SCRIPTS / "on-ranks", str(ranks), *polling, *command]
 
 
-def execute(command: Command, threads: int = 1) -> tuple[str, float]:
-    """Return the standard output and the seconds from start to exit. `threads` is for BLAS."""
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+def execute(
+    command: Command, threads: int = 1, limits: Limits = NO_LIMITS, also_fine: int = 0
+) -> tuple[str, float]:
+    """Return the standard output and the seconds from start to exit.
+
+    `threads` is for BLAS, and `also_fine` is an exit status besides 0.
+    """
+    blas = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     begun = perf_counter()
-    process = subprocess.run(
-        command, env=os.environ | limits, stdin=subprocess.DEVNULL, capture_output=True, text=True
-    )
-    if process.returncode:
+    with subprocess.Popen(command, env=os.environ | blas, text=True, **pipes) as process:
+        output, errors = limits.communicate(process)
+    if process.returncode not in (0, also_fine):
         raise BenchmarkError(
             f"{shlex.join(map(str, command))} ended with status {process.returncode}:\n"
-            f"{process.stderr[-3000:]}"
+            f"{errors[-3000:]}"
         )
-    return process.stdout, perf_counter() - begun
+    return output, perf_counter() - begun

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from limits import physical_gigabytes
 from solvers import Run
 
 Document = dict[str, Any]
@@ -42,10 +43,9 @@ def print_table(caption: str, rows: Iterable[dict[str, object]]) -> None:
 
 def hardware() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return (
         f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
-        f"{memory / 1e9:.0f} GB, {platform.freedesktop_os_release()['PRETTY_NAME']}, "
+        f"{physical_gigabytes():.0f} GB, {platform.freedesktop_os_release()['PRETTY_NAME']}, "
         f"load {os.getloadavg()[0]:.1f} at the start"
     )
 

@@ -1,11 +1,13 @@
 """The large workload on 1 to 16 ranks, and five steps with five million unknowns."""
 
 import argparse
+from collections.abc import Sequence
 
 from agreement import objections
 from launching import BenchmarkError
 from reporting import Document, announced, gigabytes, print_table, seconds
 from solvers import RANKS, Layout, Ours, Run
+from workloads import Workload
 
 _HUGE_CELLS = 58
 _FIVE_STEPS = ("time.steps=5", "time.end=0.025")
@@ -16,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def study(arguments: argparse.Namespace, document: Document) -> None:
-    Ours().warm_up("large")
+    Ours().warm_up(Workload.sized("large", arguments.cells))
     for part in arguments.parts:
         document[part] = _PARTS[part](arguments)
 
@@ -42,9 +44,14 @@ def _speed_up(arguments: argparse.Namespace) -> dict[int, list[Run]]:
 
 
 def _iterations(arguments: argparse.Namespace) -> list[Run]:
-    runs = [_run_large(ranks, arguments.cells) for ranks in (2, 8, 16)]
+    return iterations_on(Workload.sized("large", arguments.cells), (2, 8, 16))
+
+
+def iterations_on(workload: Workload, counts: Sequence[int]) -> list[Run]:
+    """Run on these numbers of ranks, and print how the iterations grow."""
+    runs = [announced(workload.name, Ours().run(workload, Layout(ranks))) for ranks in counts]
     print_table(
-        "`large` on more ranks than cores, where times mean nothing; one run each.",
+        f"`{workload.name}` on more ranks than cores, where times mean nothing; one run each.",
         (
             {
                 "ranks": run.layout.ranks,
@@ -59,7 +66,8 @@ def _iterations(arguments: argparse.Namespace) -> list[Run]:
 
 
 def _huge(arguments: argparse.Namespace) -> Run:
-    run = announced("huge", Ours(_FIVE_STEPS).run("large", arguments.cells or _HUGE_CELLS, RANKS))
+    workload = Workload.sized("large", arguments.cells or _HUGE_CELLS)
+    run = announced("huge", Ours(_FIVE_STEPS).run(workload, RANKS))
     row = {
         "unknowns": f"{run.summary['unknowns']:,}",
         "seconds": f"{run.seconds:.1f}",
@@ -71,7 +79,7 @@ def _huge(arguments: argparse.Namespace) -> Run:
 
 
 def _run_large(ranks: int, cells: int | None) -> Run:
-    return announced("large", Ours().run("large", cells, Layout(ranks)))
+    return announced("large", Ours().run(Workload.sized("large", cells), Layout(ranks)))
 
 
 def _iteration_columns(run: Run, base: Run) -> dict[str, str]:

@@ -1,22 +1,33 @@
 """The solvers that are compared, and how to run each of them once."""
 
+import compileall
 import csv
 import json
 import sys
-import tomllib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from installation import DOLFINX_PYTHON, NGSOLVE_PYTHON, install_dolfinx, install_ngsolve
-from launching import BENCHMARKS, Command, case_file, execute, on_ranks
+from installation import (
+    DOLFINX_PYTHON,
+    NGSOLVE_PYTHON,
+    install_dolfinx,
+    install_ngsolve,
+    install_pardiso,
+)
+from launching import BENCHMARKS, Command, execute, on_ranks
+from limits import NO_LIMITS, Limits, Unfinished
+from workloads import Workload
 
-_POROPETSC = (sys.executable, "-m", "poropetsc")
+CHECKOUT = BENCHMARKS.parent
 _PEERS = BENCHMARKS / "peers"
 _DOLFINX = (DOLFINX_PYTHON, _PEERS / "with_dolfinx.py", "--solver")
-_WARM_UP_CELLS = 4
+_NGSOLVE = (NGSOLVE_PYTHON, _PEERS / "with_ngsolve.py", "--solver")
+# Enough to get past the starting steps.
+_WARM_UP = "--max-steps=4"
+_STOPPED_EARLY = 75
 
 
 @dataclass(frozen=True)
@@ -44,24 +55,41 @@ class Run:
 
 @dataclass(frozen=True)
 class Ours:
-    settings: Sequence[str] = ()
+    settings: tuple[str, ...] = ()
+    checkout: Path = CHECKOUT
     layouts: Sequence[Layout] = (RANKS,)
 
-    def warm_up(self, workload: str) -> None:
-        """Fill the caches. So small a mesh would not need the compiled kernel by default."""
-        multigrid = replace(self, settings=(*self.settings, "solver.method=multigrid"))
-        multigrid.run(workload, _WARM_UP_CELLS, RANKS)
-
-    def run(self, workload: str, cells: int | None, layout: Layout) -> Run:
-        case = tomllib.loads(case_file(workload).read_text())
-        dim = len(case["mesh"]["box"]["cells"])
-        settings = [*self.settings, *([f"mesh.box.cells={[cells] * dim}"] if cells else [])]
+    def warm_up(self, workload: Workload, limits: Limits = NO_LIMITS) -> None:
+        """Fill the caches, at full size because a small mesh would need other kernels."""
+        compileall.compile_dir(self.checkout / "poropetsc", quiet=1)
         with TemporaryDirectory() as folder:
-            command = [*_POROPETSC, "run", str(case_file(workload)), "-o", folder, "--json"]
-            command += [f"--set={setting}" for setting in settings]
-            summary, seconds = execute(on_ranks(layout.ranks, command))
-            errors = _errors(folder) if "exact" in case else {}
-            return Run(layout, seconds, _last_probes(Path(folder)), errors, json.loads(summary))
+            command = on_ranks(RANKS.ranks, [*self._run_command(workload, Path(folder)), _WARM_UP])
+            execute(command, limits=limits, also_fine=_STOPPED_EARLY)
+
+    def run(self, workload: Workload, layout: Layout, limits: Limits = NO_LIMITS) -> Run:
+        with TemporaryDirectory() as folder:
+            command = on_ranks(layout.ranks, self._run_command(workload, Path(folder)))
+            summary, seconds = execute(command, limits=limits)
+            results = Path(folder, "results")
+            errors = self._errors(results) if "exact" in workload.case else {}
+            return Run(layout, seconds, _last_probes(results), errors, json.loads(summary))
+
+    def _run_command(self, workload: Workload, folder: Path) -> Command:
+        settings = [*self.settings]
+        if workload.cells:
+            settings.append(f"mesh.box.cells={list(workload.cells)}")
+        if geometry := workload.coarse_geometry(folder):
+            settings.append(f"mesh.file={geometry}")
+        overrides = (f"--set={setting}" for setting in settings)
+        return self._command("run", workload.file, "-o", folder / "results", *overrides)
+
+    def _errors(self, results: Path) -> dict[str, float]:
+        return json.loads(execute(on_ranks(2, self._command("errors", results)))[0])
+
+    def _command(self, *words: str | Path) -> Command:
+        # Without -P, a checkout in the working directory would come first.
+        python = ["env", f"PYTHONPATH={self.checkout}", sys.executable, "-P"]
+        return [*python, "-m", "poropetsc", *words, "--json"]
 
 
 @dataclass(frozen=True)
@@ -71,30 +99,45 @@ class Peer:
     layouts: Sequence[Layout]
     uses_mpi: bool = True
 
-    def warm_up(self, workload: str) -> None:
+    def warm_up(self, workload: Workload, limits: Limits = NO_LIMITS) -> None:
         """Install the peer and fill its caches."""
         self.install()
-        self.run(workload, _WARM_UP_CELLS, self.layouts[0])
+        self._report(Workload.sized(workload.name, 4, 8), self.layouts[0], limits, _WARM_UP)
 
-    def run(self, workload: str, cells: int | None, layout: Layout) -> Run:
-        with TemporaryDirectory() as folder:
-            command: Command = [*self.command, case_file(workload), "--output", folder]
-            command = [*command, f"--cells={cells}"] if cells else command
-            # NGSolve's own threads call BLAS, which must not start more.
-            launch = (on_ranks(layout.ranks, command), layout.threads)
-            _, seconds = execute(*launch) if self.uses_mpi else execute(command)
-            report = json.loads(Path(folder, "report.json").read_text())
+    def run(self, workload: Workload, layout: Layout, limits: Limits = NO_LIMITS) -> Run:
+        report, seconds = self._report(workload, layout, limits)
+        if "unfinished" in report:
+            raise Unfinished(report["unfinished"])
         # As for us, checking the answer is not part of the run.
         seconds -= report["checking_seconds"]
         return Run(layout, seconds, report.pop("probes"), report.pop("errors"), report)
 
+    def _report(
+        self, workload: Workload, layout: Layout, limits: Limits, *options: str
+    ) -> tuple[dict[str, Any], float]:
+        with TemporaryDirectory() as folder:
+            command = [*self.command, workload.file, "--output", folder, *options]
+            command += ["--gmsh-python", sys.executable]
+            if workload.cells:
+                command += ["--cells", *map(str, workload.cells)]
+            if geometry := workload.coarse_geometry(Path(folder)):
+                command += ["--geometry", geometry]
+            if self.uses_mpi:
+                _, seconds = execute(on_ranks(layout.ranks, command), layout.threads, limits)
+            else:
+                # NGSolve's own threads call BLAS, which must not start more. It sets MKL's itself.
+                _, seconds = execute(command, limits=limits)
+            return json.loads(Path(folder, "report.json").read_text()), seconds
 
-SOLVERS: dict[str, Ours | Peer] = {
+
+Solver = Ours | Peer
+SOLVERS: dict[str, Solver] = {
     "poropetsc": Ours(),
-    "poropetsc-coupled": Ours(settings=("time.scheme=coupled",)),
-    "ngsolve": Peer(
-        (NGSOLVE_PYTHON, _PEERS / "with_ngsolve.py"), install_ngsolve, (THREADS,), uses_mpi=False
-    ),
+    "poropetsc-coupled": Ours(("time.scheme=coupled",)),
+    "poropetsc-direct": Ours(("solver.method=direct",)),
+    "poropetsc-multigrid": Ours(("solver.method=multigrid",)),
+    "ngsolve": Peer((*_NGSOLVE, "sparsecholesky"), install_ngsolve, (THREADS,), uses_mpi=False),
+    "ngsolve-pardiso": Peer((*_NGSOLVE, "pardiso"), install_pardiso, (THREADS,), uses_mpi=False),
     "dolfinx-mumps": Peer((*_DOLFINX, "mumps"), install_dolfinx, (RANKS, THREADS)),
     "dolfinx-krylov": Peer((*_DOLFINX, "krylov"), install_dolfinx, (RANKS,)),
 }
@@ -104,8 +147,3 @@ PEERS = [name for name, solver in SOLVERS.items() if isinstance(solver, Peer)]
 def _last_probes(folder: Path) -> dict[str, float]:
     *_, row = csv.DictReader((folder / "probes.csv").read_text().splitlines())
     return {column: float(value) for column, value in row.items() if column != "time"}
-
-
-def _errors(folder: str) -> dict[str, float]:
-    errors, _ = execute(on_ranks(2, [*_POROPETSC, "errors", folder, "--json"]))
-    return json.loads(errors)

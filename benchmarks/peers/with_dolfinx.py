@@ -6,10 +6,14 @@ from time import perf_counter
 
 import dolfinx
 import numpy as np
+import report
 import workload as shared
 from dolfinx.fem import petsc
-from dolfinx_forms import COMM, Discretisation, compiled, wrapped
+from dolfinx_forms import Discretisation, compiled
+from dolfinx_mesh import COMM, wrapped
+from formulas import Expression
 from petsc4py import PETSc
+from stepping import integrate
 
 _MUMPS = {
     "ksp_type": "preonly",
@@ -78,7 +82,7 @@ def krylov_solver(problem: Discretisation) -> PETSc.KSP:
 
 
 def assembled_block(
-    problem: Discretisation, form: shared.Expression, kind: str, diagonal: float
+    problem: Discretisation, form: Expression, kind: str, diagonal: float
 ) -> PETSc.Mat:
     matrix = dolfinx.cpp.fem.petsc.create_matrix(wrapped(form), kind)
     petsc.assemble_matrix(matrix, form, bcs=problem.conditions, diagonal=diagonal)
@@ -93,25 +97,63 @@ def rigid_motions(problem: Discretisation) -> PETSc.NullSpace:
     return PETSc.NullSpace().createRigidBody(vector)
 
 
-def integrate(problem: Discretisation, solver: PETSc.KSP) -> tuple[np.ndarray, int]:
-    """Return the last state and the number of iterations."""
-    w, iterations = problem.workload, 0
-    size = (len(problem.initial), PETSc.DECIDE)
-    right, unknown = (PETSc.Vec().createMPI(size, comm=COMM) for _ in range(2))
-    history = [amplitude * problem.content(problem.initial) for amplitude in w.start_amplitudes]
-    for time in w.times:
-        right.array[:] = problem.right_side(time, np.dot(w.history_weights, history))
-        solver.solve(right, unknown)
-        if solver.getConvergedReason() < 0:
-            raise RuntimeError(f"KSP failed at t = {time}: reason {solver.getConvergedReason()}")
-        iterations += solver.getIterationNumber()
-        state = unknown.array_r + w.amplitude(time) * problem.initial
-        history = [problem.content(state), *history[:-1]]
-    return state, iterations
+class NotConverged(Exception):
+    """All ranks raise it together."""
+
+
+class Peer:
+    """A `stepping.System` that condenses nothing."""
+
+    def __init__(self, problem: Discretisation, solver: PETSc.KSP) -> None:
+        self.split, self.initial = problem.split, problem.initial
+        self.assembled, self.lifting = problem.assembled, problem.lifting
+        self.iterations = 0
+        self._fixed, self._solver, self._flow = problem.fixed, solver, problem.flow_matrix()
+        size = (len(problem.initial), PETSc.DECIDE)
+        self._right, self._unknown = (PETSc.Vec().createMPI(size, comm=COMM) for _ in range(2))
+        self._pressure, self._outflow = self._flow.createVecs()
+
+    def condensed(self, right: np.ndarray) -> np.ndarray:
+        return right
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        self._right.array[:] = right
+        self._right.array[self._fixed] = 0
+        self._solver.solve(self._right, self._unknown)
+        if (reason := self._solver.getConvergedReason()) < 0:
+            raise NotConverged(f"no convergence (KSP reason {reason})")
+        self.iterations += self._solver.getIterationNumber()
+        return self._unknown.array_r
+
+    def completed(self, solution: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return solution
+
+    def flow(self, pressure: np.ndarray) -> np.ndarray:
+        self._pressure.array[:] = pressure
+        self._flow.mult(self._pressure, self._outflow)
+        return self._outflow.array_r
 
 
 def save(state: np.ndarray, folder: Path, name: str) -> None:
     np.save(folder / f"{name}-{COMM.rank}.npy", state)
+
+
+def run(problem: Discretisation, peer: Peer, folder: Path) -> dict[str, object]:
+    """Return the report."""
+    save(problem.initial, folder, "first")
+    state = integrate(problem.workload, peer)
+    save(state, folder, "last")
+    memory, finished = COMM.allreduce(report.peak_memory()), perf_counter()
+    problem.set_state(state)
+    return {
+        "version": dolfinx.__version__,
+        "unknowns": COMM.allreduce(len(state)),
+        "iterations": peer.iterations,
+        "peak_memory_bytes": memory,
+        "probes": problem.probes(),
+        "errors": problem.errors() if problem.workload.exact else {},
+        "checking_seconds": perf_counter() - finished,
+    }
 
 
 def main() -> None:
@@ -119,22 +161,14 @@ def main() -> None:
     parser = shared.argument_parser()
     parser.add_argument("--solver", choices=solvers, required=True)
     arguments = parser.parse_args()
-    problem = Discretisation(shared.read_workload(arguments.case, arguments.cells))
-    save(problem.initial, arguments.output, "first")
-    state, iterations = integrate(problem, solvers[arguments.solver](problem))
-    save(state, arguments.output, "last")
-    memory, finished = COMM.allreduce(shared.peak_memory()), perf_counter()
-    problem.set_state(state)
-    report = {
-        "version": dolfinx.__version__,
-        "unknowns": COMM.allreduce(len(state)),
-        "iterations": iterations,
-        "peak_memory_bytes": memory,
-        "probes": problem.probes(),
-        "errors": problem.errors() if problem.workload.manufactured else {},
-    }
+    grid = COMM.bcast(shared.read_grid(arguments) if COMM.rank == 0 else None)
+    problem = Discretisation(shared.read_workload(arguments, grid))
+    try:
+        entries = run(problem, Peer(problem, solvers[arguments.solver](problem)), arguments.output)
+    except NotConverged as error:
+        entries = {"unfinished": str(error)}
     if COMM.rank == 0:
-        shared.write_report(arguments.output, **report, checking_seconds=perf_counter() - finished)
+        report.write_report(arguments.output, **entries)
 
 
 if __name__ == "__main__":

@@ -1,83 +1,102 @@
-"""The coupled BDF scheme in NGSolve, with its sparse Cholesky solver on two threads."""
+"""The coupled BDF scheme in NGSolve, factored once by its own Cholesky solver or by PARDISO."""
 
-import itertools
-from collections.abc import Callable
-from pathlib import Path
 from time import perf_counter
 
 import netgen.meshing
 import ngsolve as ng
 import numpy as np
+import report
 import workload as shared
+from conditions import Load
+from formulas import functions
+from stepping import integrate
 from workload import Workload
 
-X = (ng.x, ng.y, ng.z)
+_NAMES = {**functions(ng, ng.IfPos), "x": ng.x, "y": ng.y, "z": ng.z}
+_FLAGS: dict[str, dict[str, object]] = {
+    "sparsecholesky": {},
+    # By default it orders by minimum degree, and refines each solution.
+    "pardiso": {"ordering": "metis", "refinement": 0},
+}
 
 
-def unit_box(dim: int, count: int) -> ng.Mesh:
-    """Kuhn's simplices; the faces are named as in the case files."""
-    lattice = np.indices((count + 1,) * dim).reshape(dim, -1).T
-    strides = (count + 1) ** np.arange(dim)[::-1]
-
-    def simplices(corners: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        paths = np.array([np.cumsum([0, *order]) for order in itertools.permutations(steps)])
-        return (np.flatnonzero(corners)[:, None, None] + paths).reshape(-1, len(steps) + 1)
-
-    mesh = netgen.meshing.Mesh(dim=dim)
-    mesh.AddPoints(np.pad(lattice / count, ((0, 0), (0, 3 - dim))))
-    cells = simplices((lattice < count).all(axis=1), strides)
-    mesh.AddElements(dim, mesh.AddRegion("box", dim), cells.astype(np.int32))
-    for axis, (end, level) in itertools.product(range(dim), (("min", 0), ("max", count))):
-        inside = (np.delete(lattice, axis, axis=1) < count).all(axis=1)
-        facets = simplices(inside & (lattice[:, axis] == level), np.delete(strides, axis))
-        region = mesh.AddRegion("xyz"[axis] + end, dim - 1)
-        mesh.AddElements(dim - 1, region, facets.astype(np.int32))
+def mesh_of(workload: Workload) -> ng.Mesh:
+    """With a region for each material."""
+    grid, materials = workload.grid, workload.materials
+    mesh = netgen.meshing.Mesh(dim=grid.dim)
+    mesh.AddPoints(np.pad(grid.points, ((0, 0), (0, 3 - grid.dim))))
+    for index in range(len(materials.shear)):
+        cells = grid.cells[materials.of_cell == index].astype(np.int32)
+        mesh.AddElements(grid.dim, mesh.AddRegion(str(index), grid.dim), cells)
+    for name, facets in grid.faces.items():
+        mesh.AddElements(grid.dim - 1, mesh.AddRegion(name, grid.dim - 1), facets.astype(np.int32))
     return ng.Mesh(mesh)
 
 
-class Peer:
-    def __init__(self, workload: Workload) -> None:
-        self.workload = w = workload
-        self.mesh = unit_box(w.dim, w.cells)
-        fixed, drained = (".*", ".*") if w.manufactured else ("zmin", "zmax")
-        self.u_space = ng.VectorH1(self.mesh, order=w.degrees[0], dirichlet=fixed)
-        self.p_space = ng.H1(self.mesh, order=w.degrees[1], dirichlet=drained)
-        self.space = self.u_space * self.p_space
-        self.solution = ng.GridFunction(self.space)
-        self._condensed = w.degrees[0] > w.dim  # only then has a cell unknowns of its own
+def by_material(values: np.ndarray) -> ng.CF:
+    return ng.CF(values.tolist() if len(values) > 1 else values.item())
 
-    def run(self, folder: Path) -> None:
-        w, x = self.workload, self.solution.vec
-        initial = self._initial()
-        np.save(folder / "first.npy", initial.FV().NumPy())
-        form, content, load = self._step_form(), self._content_matrix(), self._load()
-        inverse = self._inverse(form)
-        right, lifting = x.CreateVector(), x.CreateVector()
-        lifting[:] = 0
-        if w.manufactured:
-            form.Apply(initial, lifting)
-        history = [(amplitude * content * initial).Evaluate() for amplitude in w.start_amplitudes]
-        for time in w.times:
-            right.data = w.amplitude(time) * load(time) - w.amplitude(time) * lifting
-            for weight, level in zip(w.history_weights, history, strict=True):
-                right[self.space.Range(1)].data -= weight * level
-            x.data = inverse * right
-            x.data += w.amplitude(time) * initial
-            history = [(content * x).Evaluate(), *history[:-1]]
-        np.save(folder / "last.npy", x.FV().NumPy())
+
+class Peer:
+    """A `stepping.System`."""
+
+    def __init__(self, workload: Workload, solver: str) -> None:
+        self.workload = w = workload
+        self.mesh = mesh_of(w)
+        *fixed, drained = ("|".join(faces) for faces in w.fixed)
+        held = {f"dirichlet{axis}": faces for axis, faces in zip("xyz", fixed, strict=False)}
+        u_space = ng.VectorH1(self.mesh, order=w.degrees[0], **held)
+        self._p_space = ng.H1(self.mesh, order=w.degrees[1], dirichlet=drained)
+        self.space, self.split = u_space * self._p_space, u_space.ndof
+        self.solution = ng.GridFunction(self.space)
+        self.initial = self._initial()
+        self._condenses = self.space.FreeDofs(True).NumSet() < self.space.FreeDofs().NumSet()
+        self._form, self._flow = self._step_form(), self._flow_matrix()
+        free = self.space.FreeDofs(self._condenses)
+        self._factor = self._form.mat.Inverse(free, inverse=solver, flags=_FLAGS[solver])
+        self._loads: dict[int, tuple[ng.LinearForm, list[ng.Parameter]]] = {}
+
+    def assembled(self, load: Load, knobs: list[float]) -> np.ndarray:
+        if id(load) not in self._loads:
+            self._loads[id(load)] = self._load_form(load)
+        form, parameters = self._loads[id(load)]
+        for parameter, value in zip(parameters, knobs, strict=True):
+            parameter.Set(value)
+        return form.Assemble().vec.FV().NumPy()
+
+    def lifting(self) -> np.ndarray:
+        result = self.solution.vec.CreateVector()
+        self._form.Apply(self.solution.vec, result)
+        return result.FV().NumPy().copy()
+
+    def condensed(self, right: np.ndarray) -> np.ndarray:
+        if not self._condenses:
+            return right
+        return right + _product(self._form.harmonic_extension_trans, right)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return _product(self._factor, right)
+
+    def completed(self, solution: np.ndarray, right: np.ndarray) -> np.ndarray:
+        if not self._condenses:
+            return solution
+        inner = _product(self._form.inner_solve, right)
+        return solution + _product(self._form.harmonic_extension, solution) + inner
+
+    def flow(self, pressure: np.ndarray) -> np.ndarray:
+        return _product(self._flow, pressure)
 
     def probes(self) -> dict[str, float]:
-        fields = ng.CF(self.solution.components)
-        return {
-            column: value
-            for name, point in self.workload.probes.items()
-            for column, value in shared.probe_columns(name, fields(self.mesh(*point))).items()
-        }
+        w, fields = self.workload, ng.CF(self.solution.components)
+        columns: dict[str, float] = {}
+        for name, point in w.probes.items():
+            columns |= report.probe_columns(name, fields(self.mesh(*point)), w.pressure_unit)
+        return columns
 
     def errors(self) -> dict[str, float]:
         w, (u, p) = self.workload, self.solution.components
-        *exact_u, exact_p = (w.amplitude(w.times[-1]) * f for f in shared.exact_solution(X, ng))
-        gradient = ng.CF(tuple(f.Diff(x) for f in exact_u for x in X[:2]), dims=(2, 2))
+        *exact_u, exact_p = (w.exact_amplitude(t=w.times[-1]) * f(_NAMES) for f in w.exact)
+        gradient = ng.CF(tuple(f.Diff(x) for f in exact_u for x in (ng.x, ng.y)), dims=(2, 2))
         squares = {
             "u_h1": ng.Norm(u - ng.CF(tuple(exact_u))) ** 2 + ng.Norm(ng.Grad(u) - gradient) ** 2,
             "p_l2": (p - exact_p) ** 2,
@@ -87,85 +106,85 @@ class Peer:
             for name, square in squares.items()
         }
 
-    def _initial(self) -> ng.BaseVector:
-        """The state at t = 0, whose multiples also carry the boundary values."""
-        state = ng.GridFunction(self.space)
-        if self.workload.manufactured:
-            *u, p = shared.exact_solution(X, ng)
-            state.components[0].Set(ng.CF(tuple(u)), dual=True)
-            state.components[1].Set(p, dual=True)
-        return state.vec
+    def _initial(self) -> np.ndarray:
+        if self.workload.exact:
+            *u, p = (formula(_NAMES) for formula in self.workload.exact)
+            self.solution.components[0].Set(ng.CF(tuple(u)), dual=True)
+            self.solution.components[1].Set(p, dual=True)
+        return self.solution.vec.FV().NumPy().copy()
+
+    def _conduction(self, p: ng.CF, q: ng.CF) -> ng.CF:
+        w = self.workload
+        diagonal = [by_material(w.scaled_step * column) for column in w.materials.mobility.T]
+        return ng.CF(tuple(k * ng.grad(p)[axis] for axis, k in enumerate(diagonal))) * ng.grad(q)
 
     def _step_form(self) -> ng.BilinearForm:
-        w = self.workload
+        m = self.workload.materials
         (u, p), (v, q) = self.space.TnT()
         form = ng.BilinearForm(
-            self.space, symmetric=True, symmetric_storage=True, condense=self._condensed
+            self.space, symmetric=True, symmetric_storage=True, condense=self._condenses
         )
         integrand = (
-            2 * w.shear * ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
-            + w.lame * ng.div(u) * ng.div(v)
-            - w.biot * (p * ng.div(v) + ng.div(u) * q)
-            - w.storage * p * q
-            - w.scaled_step * w.mobility * ng.grad(p) * ng.grad(q)
+            by_material(2 * m.shear) * ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
+            + by_material(m.lame) * ng.div(u) * ng.div(v)
+            - by_material(m.biot) * (p * ng.div(v) + ng.div(u) * q)
+            - by_material(m.storage) * p * q
+            - self._conduction(p, q)
         )
-        form += integrand * ng.dx
+        form += integrand * self._cells(2 * self.workload.degrees[0])
         return form.Assemble()
 
-    def _inverse(self, form: ng.BilinearForm) -> ng.BaseMatrix:
-        factor = form.mat.Inverse(self.space.FreeDofs(self._condensed), inverse="sparsecholesky")
-        if not self._condensed:
-            return factor
-        extension = ng.IdentityMatrix() + form.harmonic_extension
-        restriction = ng.IdentityMatrix() + form.harmonic_extension_trans
-        return extension @ factor @ restriction + form.inner_solve
+    def _flow_matrix(self) -> ng.BaseMatrix:
+        cells = self._cells(2 * self.workload.degrees[0])
+        return ng.BilinearForm(self._conduction(*self._p_space.TnT()) * cells).Assemble().mat
 
-    def _content_matrix(self) -> ng.BaseMatrix:
-        """[D C]."""
-        w, (u, p), q = self.workload, self.space.TrialFunction(), self.p_space.TestFunction()
-        form = ng.BilinearForm(trialspace=self.space, testspace=self.p_space)
-        form += (w.biot * ng.div(u) + w.storage * p) * q * ng.dx
-        return form.Assemble().mat
+    def _cells(self, degree: int) -> ng.comp.DifferentialSymbol:
+        """On bricks, one rule for the step and for `flow`, whose terms must cancel."""
+        shape = {"quadrilateral": ng.QUAD, "hexahedron": ng.HEX}.get(self.workload.grid.cell_type)
+        return ng.dx(intrules={shape: ng.IntegrationRule(shape, degree)}) if shape else ng.dx
 
-    def _load(self) -> Callable[[float], ng.BaseVector]:
-        """The right-hand side without its amplitude."""
+    def _load_form(self, load: Load) -> tuple[ng.LinearForm, list[ng.Parameter]]:
         w, (v, q) = self.workload, self.space.TestFunction()
-        form, now = ng.LinearForm(self.space), ng.Parameter(0)
-        if w.manufactured:
-            *f, g = w.sources(X, ng)
-            form += (ng.CF(tuple(f)) * v - w.scaled_step * g * q) * ng.dx
-        elif w.moving:
-            top = ng.ds("zmax", bonus_intorder=shared.LOAD_DEGREE - 2 * w.degrees[0])
-            form += -shared.moving_load(X, now, ng) * v[2] * top
-        else:
-            bands = [ng.IfPos((x - 0.25) * (0.75 - x), 1, 0) for x in X[:2]]
-            form += -bands[0] * bands[1] * v[2] * ng.ds("zmax")
-        form.Assemble()
+        tests = [*(v[axis] for axis in range(w.dim)), q]
+        knobs = {f"k{index}": ng.Parameter(0) for index in range(len(load.knobs))}
+        form, bonus = ng.LinearForm(self.space), shared.LOAD_DEGREE - 2 * w.degrees[0]
+        for term in load.terms:
+            integrand = term.value(_NAMES, **knobs) * tests[term.component]
+            if term.point:
+                form += integrand(*term.point)
+            else:
+                form += integrand * (ng.ds(term.face, bonus_intorder=bonus) if term.face else ng.dx)
+        return form, list(knobs.values())
 
-        def at(time: float) -> ng.BaseVector:
-            if w.moving:
-                now.Set(time)
-                form.Assemble()
-            return form.vec
 
-        return at
+def _product(matrix: ng.BaseMatrix, vector: np.ndarray) -> np.ndarray:
+    x, y = ng.BaseVector(len(vector)), ng.BaseVector(len(vector))
+    x.FV().NumPy()[:] = vector
+    y.data = matrix * x
+    return y.FV().NumPy().copy()
 
 
 def main() -> None:
-    arguments = shared.argument_parser().parse_args()
-    workload = shared.read_workload(arguments.case, arguments.cells)
-    ng.SetNumThreads(2)
+    parser = shared.argument_parser()
+    parser.add_argument("--solver", choices=_FLAGS, required=True)
+    parser.add_argument("--threads", type=int, default=2)
+    arguments = parser.parse_args()
+    workload = shared.read_workload(arguments, shared.read_grid(arguments))
+    ng.SetNumThreads(arguments.threads)
     with ng.TaskManager():
-        peer = Peer(workload)
-        peer.run(arguments.output)
-        memory, finished = shared.peak_memory(), perf_counter()
-        shared.write_report(
+        peer = Peer(workload, arguments.solver)
+        np.save(arguments.output / "first.npy", peer.initial)
+        state = integrate(workload, peer)
+        np.save(arguments.output / "last.npy", state)
+        memory, finished = report.peak_memory(), perf_counter()
+        peer.solution.vec.FV().NumPy()[:] = state
+        report.write_report(
             arguments.output,
             version=ng.__version__,
             unknowns=peer.space.ndof,
             peak_memory_bytes=memory,
             probes=peer.probes(),
-            errors=peer.errors() if workload.manufactured else {},
+            errors=peer.errors() if workload.exact else {},
             checking_seconds=perf_counter() - finished,
         )
 

@@ -1,27 +1,22 @@
-"""What the peers share: the workload's data and the report of a run.
-
-The numbers come from the case file. Its expressions are written out here a second time, in a form
-that takes NGSolve's or UFL's coordinates and functions.
-"""
+"""A case file as the peers solve it: one fluid, uniform steps, and from rest or exact values."""
 
 import argparse
-import json
-import math
-import resource
 import tomllib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
-Expression = Any
+import conditions
+import numpy as np
+from conditions import Case, Load
+from formulas import Formula, number
+from grid import Grid, box, meshed
+from materials import Materials, read_materials
 
-# The rate at which the exact solution of `square` changes.
-_RATE = -5 / 21
 _BDF = {2: (3 / 2, -2, 1 / 2), 3: (11 / 6, -3, 3 / 2, -1 / 3)}
-# The degrees of quadrature for the moving load and for the errors.
+# The degrees of quadrature for the loads and for the errors.
 LOAD_DEGREE, ERROR_DEGREE = 6, 10
+# A stiffer material is taken to be in SI, where the two equations differ by many orders of size.
+_LARGEST_PLAIN_MODULUS = 1e3
 
 
 @dataclass(frozen=True)
@@ -29,30 +24,28 @@ class Workload:
     """With BDF weights w, a step of size τ and s = τ / w₀, the peers solve the symmetric system
 
     A u - Dᵀp = f
-    -D u - (C + s B) p = -s g - (D ū + C p̄),    (ū, p̄) = -Σ wᵢ / w₀ (u, p)ₙ₋ᵢ over i ≥ 1.
+    -D u - (C + s B) p = -s g - m̄,    m̄ = -Σ wᵢ / w₀ (D u + C p)ₙ₋ᵢ over i ≥ 1.
+
+    The `loads` are f and -s g. They and the `materials` are for p in the `pressure_unit`.
+    An exact solution is `exact_amplitude` in time times `exact` in space.
     """
 
-    name: str
-    dim: int
-    cells: int
+    grid: Grid
     degrees: tuple[int, int]
-    lame: float
-    shear: float
-    biot: float
-    storage: float
-    mobility: float
+    materials: Materials
+    pressure_unit: float
+    fixed: list[list[str]]
+    loads: list[Load]
+    exact: list[Formula]
+    exact_amplitude: Formula
     order: int
     steps: int
     step: float
     probes: dict[str, list[float]]
 
     @property
-    def manufactured(self) -> bool:
-        return self.name == "square"
-
-    @property
-    def moving(self) -> bool:
-        return self.name == "moving"
+    def dim(self) -> int:
+        return self.grid.dim
 
     @property
     def scaled_step(self) -> float:
@@ -61,85 +54,75 @@ class Workload:
 
     @property
     def history_weights(self) -> list[float]:
-        """Of (ū, p̄), newest level first."""
+        """Of m̄, newest level first."""
         leading, *others = _BDF[self.order]
         return [-weight / leading for weight in others]
 
     @property
     def times(self) -> list[float]:
         """Of the levels that are solved for."""
-        first = self.order if self.manufactured else 1
+        first = self.order if self.exact else 1
         return [level * self.step for level in range(first, self.steps + 1)]
 
     @property
     def start_amplitudes(self) -> list[float]:
-        """The known levels, newest first, as multiples of the exact solution at t = 0."""
-        if not self.manufactured:
-            return [0.0] * self.order
-        return [self.amplitude(level * self.step) for level in reversed(range(self.order))]
-
-    def amplitude(self, time: float) -> float:
-        """The factor in time of all loads and boundary values."""
-        if self.manufactured:
-            return math.exp(_RATE * time)
-        return 1 - math.exp(-((time / 0.05) ** 2))
-
-    def sources(self, x: Sequence[Expression], functions: ModuleType) -> list[Expression]:
-        """The components of f, then g, of the exact solution at t = 0."""
-        ux, uy, p = exact_solution(x, functions)
-        # Here grad p = -π u and div u = 2π p.
-        force = math.pi * (2 * math.pi * (self.lame + 2 * self.shear) - self.biot)
-        content = 2 * math.pi * self.biot + self.storage
-        return [force * ux, force * uy, (_RATE * content + 2 * math.pi**2 * self.mobility) * p]
-
-
-def exact_solution(x: Sequence[Expression], functions: ModuleType) -> list[Expression]:
-    """The components of u, then p, at t = 0."""
-    sin_x, sin_y = (functions.sin(math.pi * x[axis]) for axis in (0, 1))
-    cos_x, cos_y = (functions.cos(math.pi * x[axis]) for axis in (0, 1))
-    return [-10 * cos_x * sin_y, -10 * sin_x * cos_y, 10 * sin_x * sin_y]
-
-
-def moving_load(x: Sequence[Expression], time: Expression, functions: ModuleType) -> Expression:
-    dx, dy = x[0] - 0.2 - 1.2 * time, x[1] - 0.5
-    return functions.exp(-(dx * dx + dy * dy) / 0.01)
+        """The known levels, newest first, as multiples of the state at t = 0."""
+        return [self.exact_amplitude(t=level * self.step) for level in reversed(range(self.order))]
 
 
 def argument_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser()
-    parser.add_argument("case", type=Path)
-    parser.add_argument("--output", type=Path, required=True)
-    parser.add_argument("--cells", type=int, help="along each edge")
+    add = parser.add_argument
+    add("case", type=Path)
+    add("--output", type=Path, required=True)
+    add("--cells", type=int, nargs="+", help="in place of the case's mesh.box.cells")
+    add("--geometry", type=Path, help="in place of the case's mesh.file")
+    add("--max-steps", type=int, help="stop after so many")
+    add("--gmsh-python", type=Path, help="a Python that has Gmsh, for a .geo file")
     return parser
 
 
-def read_workload(path: Path, cells: int | None) -> Workload:
-    case = tomllib.loads(path.read_text())
-    (material,), time, box = case["material"], case["time"], case["mesh"]["box"]
-    elements = case.get("elements", {})
+def read_grid(arguments: argparse.Namespace) -> Grid:
+    mesh = tomllib.loads(arguments.case.read_text())["mesh"]
+    if "box" in mesh:
+        return box(
+            mesh["box"]["size"], arguments.cells or mesh["box"]["cells"], mesh["box"]["cell"]
+        )
+    return meshed(arguments.geometry or arguments.case.parent / mesh["file"], arguments.gmsh_python)
+
+
+def read_workload(arguments: argparse.Namespace, grid: Grid) -> Workload:
+    case = tomllib.loads(arguments.case.read_text())
+    time, elements = case["time"], case.get("elements", {})
+    order, step = time.get("order", 2), number(time["end"]) / time["steps"]
+    materials, exact = read_materials(case, grid), _exact_solution(case)
+    unit = _pressure_unit(materials, grid)
+    terms = [*conditions.load_terms(case, grid)]
+    terms += conditions.manufactured_terms(exact, materials) if exact else []
     return Workload(
-        name=path.stem,
-        dim=len(box["cells"]),
-        cells=cells or box["cells"][0],
+        grid=grid,
         degrees=(elements.get("displacement", 2), elements.get("pressure", 1)),
-        storage=material["storage"] if "storage" in material else 1 / material["biot_modulus"],
-        **{key: material[key] for key in ("lame", "shear", "biot", "mobility")},
-        order=time["order"],
-        steps=time["steps"],
-        step=time["end"] / time["steps"],
+        materials=materials.with_pressure_unit(unit),
+        pressure_unit=unit,
+        fixed=conditions.fixed_faces(case, grid),
+        loads=conditions.gathered(terms, [1.0] * grid.dim + [-step / _BDF[order][0] * unit]),
+        exact=[formula.separated()[1] for formula in exact],
+        exact_amplitude=exact[0].separated()[0] if exact else Formula("0.0"),
+        order=order,
+        steps=arguments.max_steps or time["steps"],
+        step=step,
         probes=case["output"]["probes"],
     )
 
 
-def peak_memory() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+def _exact_solution(case: Case) -> list[Formula]:
+    exact = case.get("exact")
+    return [Formula(text) for text in (*exact["displacement"], exact["pressure"])] if exact else []
 
 
-def probe_columns(name: str, values: Sequence[float]) -> dict[str, float]:
-    """Name the components of u, then p, as probes.csv does."""
-    fields = [*("ux", "uy", "uz")[: len(values) - 1], "p"]
-    return {f"{name}.{field}": float(value) for field, value in zip(fields, values, strict=True)}
-
-
-def write_report(folder: Path, **entries: object) -> None:
-    (folder / "report.json").write_text(json.dumps(entries))
+def _pressure_unit(materials: Materials, grid: Grid) -> float:
+    """A modulus over a cell's thickness, with which both blocks' residuals are of one size."""
+    modulus = np.median((materials.lame + 2 * materials.shear)[materials.of_cell])
+    if modulus < _LARGEST_PLAIN_MODULUS:
+        return 1.0
+    return float(modulus / np.median(np.ptp(grid.points[grid.cells], axis=1).min(axis=1)))
