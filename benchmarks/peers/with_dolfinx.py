@@ -27,14 +27,18 @@ _KRYLOV = {
     "ksp_guess_type": "fischer",
     "ksp_guess_fischer_model": "1,100",
     "pc_fieldsplit_type": "multiplicative",
+    "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_p_ksp_type": "preonly",
+}
+_MULTIGRID = {
     # GAMG is built from scalar storage, but smooths with the faster block storage.
     "pc_fieldsplit_diag_use_amat": True,
     "fieldsplit_u_pc_use_amat": True,
-    "fieldsplit_u_ksp_type": "preonly",
     "fieldsplit_u_pc_type": "gamg",
-    "fieldsplit_p_ksp_type": "preonly",
     "fieldsplit_p_pc_type": "hypre",
 }
+# On layered ground, GAMG and BoomerAMG take at least 7 times as many iterations.
+_FACTORED = {f"fieldsplit_{split}_{key}": value for split in "up" for key, value in _MUMPS.items()}
 
 
 def configured(solver: PETSc.KSP, options: Mapping[str, object]) -> PETSc.KSP:
@@ -78,7 +82,8 @@ def krylov_solver(problem: Discretisation) -> PETSc.KSP:
     u_rows, p_rows = nest.getNestISs()[0]
     solver.pc.setType("fieldsplit")
     solver.pc.setFieldSplitIS(("p", p_rows), ("u", u_rows))
-    return configured(solver, _KRYLOV)
+    layered = len(problem.workload.materials.shear) > 1
+    return configured(solver, _KRYLOV | (_FACTORED if layered else _MULTIGRID))
 
 
 def assembled_block(
