@@ -17,12 +17,16 @@ def difference(run: Run, reference: Run, field: str) -> float:
     return float(np.abs(found - wanted).max() / np.abs(wanted).max())
 
 
-def objections(run: Run, reference: Run) -> list[str]:
-    """Say how the answers disagree, if they do. The tests are so written that NaN fails."""
+def objections(run: Run, reference: Run, step_tolerance: float = 0) -> list[str]:
+    """Say how the answers disagree, if they do. The tests are so written that NaN fails.
+
+    Runs with adaptive steps need not take the same ones, so they may differ by `step_tolerance`.
+    """
     found = []
     if run.summary["unknowns"] != reference.summary["unknowns"]:
         found.append(f"{run.summary['unknowns']} unknowns, not {reference.summary['unknowns']}")
-    for field, tolerance in _PROBES.items():
+    for field, least in _PROBES.items():
+        tolerance = max(least, step_tolerance)
         if not (relative := difference(run, reference, field)) <= tolerance:
             found.append(f"{field} differs by {relative:.1e}, more than {tolerance:.0e}")
     for norm in ("u_h1", "p_l2") if reference.errors else ():

@@ -85,6 +85,7 @@ def _disagreements(results: dict[str, Outcome]) -> Iterator[str]:
     # No peer takes adaptive steps, so the uniform ones are their reference.
     if {"embankment", "embankment-adaptive"} <= set(results):
         uniform, adaptive = results["embankment"].runs, results["embankment-adaptive"].runs
+        tolerance = Workload("embankment-adaptive").step_tolerance
         for name in (name for name in adaptive if name in uniform):
-            for text in objections(adaptive[name][0], uniform[name][0]):
+            for text in objections(adaptive[name][0], uniform[name][0], tolerance):
                 yield f"embankment-adaptive, {name} against its uniform steps: {text}"

@@ -22,7 +22,7 @@ def print_tables(results: dict[str, Outcome], repeats: int) -> None:
             (_ratios(workload, outcome) for workload, outcome in timed.items()),
         )
     print_table(
-        "The runs in detail. Differences are relative, at the probes, at the end.",
+        "The runs in detail. Differences are relative, at the probes.",
         (_details(workload, name, o) for workload, o in results.items() for name in o.runs),
     )
 

@@ -9,6 +9,7 @@ direct comparison, under the same tolerances:
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from agreement import difference, objections
 from reporting import announced
@@ -32,7 +33,8 @@ class Crosscheck:
         self._runs: dict[Ours, Run] = {}
 
     def verdict(self, solver: Solver, runs: list[Run]) -> Verdict:
-        found = [text for run in runs for text in objections(run, self._answer)]
+        check = partial(objections, step_tolerance=self._workload.step_tolerance)
+        found = [text for run in runs for text in check(run, self._answer)]
         if not found or not isinstance(solver, Ours) or self._workload.name not in FIELDS:
             return Verdict("directly", found)
         reference = self._reference
@@ -41,7 +43,7 @@ class Crosscheck:
         for other, timed in ((solver, runs), (reference, [self._answer])):
             if isinstance(other, Ours) and other.checkout == CHECKOUT:
                 pairs += [("tight", run, self._tight(other)) for run in timed]
-        found = [f"{label} run: {text}" for label, *pair in pairs for text in objections(*pair)]
+        found = [f"{label} run: {text}" for label, *pair in pairs for text in check(*pair)]
         how = []
         for label in dict.fromkeys(label for label, *_ in pairs):
             u, p = (max(difference(*two, f) for of, *two in pairs if of == label) for f in "up")

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from installation import (
     DOLFINX_PYTHON,
     NGSOLVE_PYTHON,
@@ -48,7 +49,7 @@ RANKS, THREADS = Layout(ranks=2), Layout(ranks=1, threads=2)
 class Run:
     layout: Layout
     seconds: float
-    probes: dict[str, float]  # at the end
+    probes: dict[str, float]  # at the end and perhaps early, as "last top.uz"
     errors: dict[str, float]  # at the end; empty without an exact solution
     summary: dict[str, Any]  # the solver's own; has version, unknowns and peak_memory_bytes
 
@@ -72,7 +73,8 @@ class Ours:
             summary, seconds = execute(command, limits=limits)
             results = Path(folder, "results")
             errors = self._errors(results) if "exact" in workload.case else {}
-            return Run(layout, seconds, _last_probes(results), errors, json.loads(summary))
+            probes = _probes(results, workload.early_share)
+            return Run(layout, seconds, probes, errors, json.loads(summary))
 
     def _run_command(self, workload: Workload, folder: Path) -> Command:
         settings = [*self.settings]
@@ -105,7 +107,9 @@ class Peer:
         self._report(Workload.sized(workload.name, 4, 8), self.layouts[0], limits, _WARM_UP)
 
     def run(self, workload: Workload, layout: Layout, limits: Limits = NO_LIMITS) -> Run:
-        report, seconds = self._report(workload, layout, limits)
+        share = workload.early_share
+        early = [f"--early-step={round(share * workload.case['time']['steps'])}"] if share else []
+        report, seconds = self._report(workload, layout, limits, *early)
         if "unfinished" in report:
             raise Unfinished(report["unfinished"])
         # As for us, checking the answer is not part of the run.
@@ -144,6 +148,13 @@ SOLVERS: dict[str, Solver] = {
 PEERS = [name for name, solver in SOLVERS.items() if isinstance(solver, Peer)]
 
 
-def _last_probes(folder: Path) -> dict[str, float]:
-    *_, row = csv.DictReader((folder / "probes.csv").read_text().splitlines())
-    return {column: float(value) for column, value in row.items() if column != "time"}
+def _probes(folder: Path, early_share: float | None) -> dict[str, float]:
+    names, *rows = csv.reader((folder / "probes.csv").read_text().splitlines())
+    columns = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
+    times = columns.pop("time")
+    shares = {"last": 1.0} | ({"early": early_share} if early_share else {})
+    return {
+        f"{label} {name}": float(np.interp(share * times[-1], times, values))
+        for label, share in shares.items()
+        for name, values in columns.items()
+    }

@@ -11,6 +11,9 @@ from launching import BENCHMARKS
 
 CUBES = ("small", "square", "footing", "moving", "rock", "soil", "large")
 FIELDS = ("raft", "basin", "embankment", "embankment-adaptive", "brain")
+_EARLY_PARTS = 5
+# time.tolerance refers to the run's largest pressure, which is several times that at the probes.
+_PEAK_OVER_PROBES = 5
 _DATA_VARIABLE = "POROPETSC_TEST_DATA"
 _DATA = {"brain": ("parenchyma.stl", "lateral_ventricles.stl")}
 
@@ -47,6 +50,16 @@ class Workload:
     @property
     def suits_peers(self) -> bool:
         return "steps" in self.case["time"] and "model" not in self.case
+
+    @property
+    def step_tolerance(self) -> float:
+        return _PEAK_OVER_PROBES * self.case["time"].get("tolerance", 0)
+
+    @property
+    def early_share(self) -> float | None:
+        """The part of the run after which a field is compared too. By the end it has drained."""
+        steps = self.case["time"].get("steps", _EARLY_PARTS)
+        return steps // _EARLY_PARTS / steps if self.name in FIELDS else None
 
     def coarse_geometry(self, folder: Path) -> Path | None:
         """Write the .geo file that replaces the case's, if any does."""

@@ -95,7 +95,8 @@ class Discretisation:
             owned(function)[:] = part
             function.x.scatter_forward()
 
-    def probes(self) -> dict[str, float]:
+    def probes(self, state: np.ndarray) -> dict[str, float]:
+        self.set_state(state)
         columns: dict[str, float] = {}
         for name, at in self.workload.probes.items():
             point, cells = self._domain.locate(at)
@@ -104,7 +105,8 @@ class Discretisation:
                 columns |= report.probe_columns(name, values.tolist(), self.workload.pressure_unit)
         return {name: value for part in COMM.allgather(columns) for name, value in part.items()}
 
-    def errors(self) -> dict[str, float]:
+    def errors(self, state: np.ndarray) -> dict[str, float]:
+        self.set_state(state)
         w = self.workload
         *u, p = (float(w.exact_amplitude(t=w.times[-1])) * f(self._names) for f in w.exact)
         error = self.u - ufl.as_vector(u)

@@ -2,8 +2,10 @@
 
 import json
 import resource
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 
 def peak_memory() -> int:
@@ -15,6 +17,17 @@ def probe_columns(name: str, values: Sequence[float], pressure_unit: float) -> d
     *u, p = map(float, values)
     columns = {f"{name}.u{axis}": value for axis, value in zip("xyz", u, strict=False)}
     return columns | {f"{name}.p": p * pressure_unit}
+
+
+def by_state(
+    states: Mapping[str, np.ndarray], probes: Callable[[np.ndarray], dict[str, float]]
+) -> dict[str, float]:
+    """The columns of all states, as in "last top.uz"."""
+    return {
+        f"{label} {column}": value
+        for label, state in states.items()
+        for column, value in probes(state).items()
+    }
 
 
 def write_report(folder: Path, **entries: object) -> None:

@@ -50,14 +50,16 @@ class _AssembledLoad:
         content -= amplitude * self._fluid
 
 
-def integrate(workload: Workload, system: System) -> np.ndarray:
-    """Return the last state."""
+def integrate(workload: Workload, system: System) -> dict[str, np.ndarray]:
+    """Return the "early" state, if one is asked for, and then the "last"."""
     w, split, initial = workload, system.split, system.initial
     loads = [_AssembledLoad(system, load) for load in w.loads]
     lifting = system.lifting() if w.exact else np.zeros_like(initial)
     first_content = -lifting[split:] - system.flow(initial[split:])
     history = [amplitude * first_content for amplitude in w.start_amplitudes]
     lifting, right = system.condensed(lifting), np.empty_like(initial)
+    kept = {w.times[-1]: "last"} | ({w.early_step * w.step: "early"} if w.early_step else {})
+    states = {}
     for time in w.times:
         given, content = w.exact_amplitude(t=time), np.dot(w.history_weights, history)
         np.multiply(lifting, -given, out=right)
@@ -68,4 +70,6 @@ def integrate(workload: Workload, system: System) -> np.ndarray:
         # The flow equation gives D u + C p, so no step needs the displacement.
         content -= system.flow(solution[split:] + given * initial[split:])
         history = [content, *history[:-1]]
-    return system.completed(solution, right) + given * initial
+        if time in kept:
+            states[kept[time]] = system.completed(solution, right) + given * initial
+    return states

@@ -146,17 +146,16 @@ def save(state: np.ndarray, folder: Path, name: str) -> None:
 def run(problem: Discretisation, peer: Peer, folder: Path) -> dict[str, object]:
     """Return the report."""
     save(problem.initial, folder, "first")
-    state = integrate(problem.workload, peer)
-    save(state, folder, "last")
+    states = integrate(problem.workload, peer)
+    save(states["last"], folder, "last")
     memory, finished = COMM.allreduce(report.peak_memory()), perf_counter()
-    problem.set_state(state)
     return {
         "version": dolfinx.__version__,
-        "unknowns": COMM.allreduce(len(state)),
+        "unknowns": COMM.allreduce(len(problem.initial)),
         "iterations": peer.iterations,
         "peak_memory_bytes": memory,
-        "probes": problem.probes(),
-        "errors": problem.errors() if problem.workload.exact else {},
+        "probes": report.by_state(states, problem.probes),
+        "errors": problem.errors(states["last"]) if problem.workload.exact else {},
         "checking_seconds": perf_counter() - finished,
     }
 

@@ -86,14 +86,16 @@ class Peer:
     def flow(self, pressure: np.ndarray) -> np.ndarray:
         return _product(self._flow, pressure)
 
-    def probes(self) -> dict[str, float]:
+    def probes(self, state: np.ndarray) -> dict[str, float]:
+        self.solution.vec.FV().NumPy()[:] = state
         w, fields = self.workload, ng.CF(self.solution.components)
         columns: dict[str, float] = {}
         for name, point in w.probes.items():
             columns |= report.probe_columns(name, fields(self.mesh(*point)), w.pressure_unit)
         return columns
 
-    def errors(self) -> dict[str, float]:
+    def errors(self, state: np.ndarray) -> dict[str, float]:
+        self.solution.vec.FV().NumPy()[:] = state
         w, (u, p) = self.workload, self.solution.components
         *exact_u, exact_p = (w.exact_amplitude(t=w.times[-1]) * f(_NAMES) for f in w.exact)
         gradient = ng.CF(tuple(f.Diff(x) for f in exact_u for x in (ng.x, ng.y)), dims=(2, 2))
@@ -174,17 +176,16 @@ def main() -> None:
     with ng.TaskManager():
         peer = Peer(workload, arguments.solver)
         np.save(arguments.output / "first.npy", peer.initial)
-        state = integrate(workload, peer)
-        np.save(arguments.output / "last.npy", state)
+        states = integrate(workload, peer)
+        np.save(arguments.output / "last.npy", states["last"])
         memory, finished = report.peak_memory(), perf_counter()
-        peer.solution.vec.FV().NumPy()[:] = state
         report.write_report(
             arguments.output,
             version=ng.__version__,
             unknowns=peer.space.ndof,
             peak_memory_bytes=memory,
-            probes=peer.probes(),
-            errors=peer.errors() if workload.exact else {},
+            probes=report.by_state(states, peer.probes),
+            errors=peer.errors(states["last"]) if workload.exact else {},
             checking_seconds=perf_counter() - finished,
         )
 

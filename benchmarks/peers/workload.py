@@ -41,6 +41,7 @@ class Workload:
     order: int
     steps: int
     step: float
+    early_step: int | None
     probes: dict[str, list[float]]
 
     @property
@@ -78,6 +79,7 @@ def argument_parser() -> argparse.ArgumentParser:
     add("--cells", type=int, nargs="+", help="in place of the case's mesh.box.cells")
     add("--geometry", type=Path, help="in place of the case's mesh.file")
     add("--max-steps", type=int, help="stop after so many")
+    add("--early-step", type=int, help="read the probes after this step too")
     add("--gmsh-python", type=Path, help="a Python that has Gmsh, for a .geo file")
     return parser
 
@@ -111,6 +113,7 @@ def read_workload(arguments: argparse.Namespace, grid: Grid) -> Workload:
         order=order,
         steps=arguments.max_steps or time["steps"],
         step=step,
+        early_step=arguments.early_step,
         probes=case["output"]["probes"],
     )
 
