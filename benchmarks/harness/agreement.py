@@ -1,5 +1,7 @@
 """Checks that two runs solved the same problem equally well."""
 
+from collections import defaultdict
+
 import numpy as np
 from solvers import Run
 
@@ -11,10 +13,17 @@ _ERROR_RATIO = 2.5
 
 
 def difference(run: Run, reference: Run, field: str) -> float:
-    """The largest one at the probes, relative to the largest value of "u" or "p" there."""
-    columns = [c for c in reference.probes if c.endswith((".ux", ".uy", ".uz")) == (field == "u")]
-    found, wanted = (np.array([each.probes[c] for c in columns]) for each in (run, reference))
-    return float(np.abs(found - wanted).max() / np.abs(wanted).max())
+    """The largest one at the probes, relative to the largest value of "u" or "p" there.
+
+    Each network's pressure has its own scale.
+    """
+    groups = defaultdict(list)
+    for column, wanted in reference.probes.items():
+        name = column.rpartition(".")[2]
+        if (name in ("ux", "uy", "uz")) == (field == "u"):
+            groups[name if field == "p" else field].append((run.probes[column] - wanted, wanted))
+    largest = np.array([np.abs(pairs).max(axis=0) for pairs in groups.values()])
+    return float((largest[:, 0] / largest[:, 1]).max())
 
 
 def objections(run: Run, reference: Run, step_tolerance: float = 0) -> list[str]:

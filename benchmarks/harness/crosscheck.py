@@ -35,7 +35,7 @@ class Crosscheck:
     def verdict(self, solver: Solver, runs: list[Run]) -> Verdict:
         check = partial(objections, step_tolerance=self._workload.step_tolerance)
         found = [text for run in runs for text in check(run, self._answer)]
-        if not found or not isinstance(solver, Ours) or self._workload.name not in FIELDS:
+        if not found or not isinstance(solver, Ours) or "exact" in self._workload.case:
             return Verdict("directly", found)
         reference = self._reference
         wanted = self._plain(reference) if isinstance(reference, Ours) else self._answer
@@ -46,23 +46,32 @@ class Crosscheck:
         found = [f"{label} run: {text}" for label, *pair in pairs for text in check(*pair)]
         how = []
         for label in dict.fromkeys(label for label, *_ in pairs):
-            u, p = (max(difference(*two, f) for of, *two in pairs if of == label) for f in "up")
+            u, p = (max(difference(a, b, f) for of, a, b in pairs if of == label) for f in "up")
             how.append(f"{label} run: u {u:.0e}, p {p:.0e}")
         return Verdict("; ".join(how), found)
 
     def _plain(self, solver: Ours) -> Run:
         """The peers' scheme. A case with an exact solution, whatever it is, is not lumped."""
         zero = [0] * len(next(iter(self._workload.case["output"]["probes"].values())))
-        scheme = ("time.scheme=coupled", "time.start=constant")
-        settings = (*scheme, f"exact.displacement={zero}", "exact.pressure=0")
+        # On the cubes, decoupled steps must give the coupled answer.
+        scheme = ["time.scheme=coupled"] if self._workload.name in FIELDS else _scheme(solver)
+        settings = (
+            *scheme,
+            "time.start=constant",
+            f"exact.displacement={zero}",
+            "exact.pressure=0",
+        )
         return self._run("plain", replace(solver, settings=settings))
 
     def _tight(self, solver: Ours) -> Run:
-        scheme = (setting for setting in solver.settings if not setting.startswith("solver."))
-        return self._run("tight", replace(solver, settings=(*scheme, *_TIGHT)))
+        return self._run("tight", replace(solver, settings=(*_scheme(solver), *_TIGHT)))
 
     def _run(self, label: str, solver: Ours) -> Run:
         if solver not in self._runs:
             run = solver.run(self._workload, RANKS)
             self._runs[solver] = announced(f"{self._workload.name}, {label} run (untimed)", run)
         return self._runs[solver]
+
+
+def _scheme(solver: Ours) -> list[str]:
+    return [setting for setting in solver.settings if setting.startswith("time.")]

@@ -2,9 +2,9 @@
 
 import os
 import shlex
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from time import perf_counter
 
 from limits import NO_LIMITS, Limits
@@ -33,9 +33,10 @@ def execute(
     `threads` is for BLAS, and `also_fine` is an exit status besides 0.
     """
     blas = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
-    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     begun = perf_counter()
-    with subprocess.Popen(command, env=os.environ | blas, text=True, **pipes) as process:
+    with Popen(
+        command, env=os.environ | blas, stdin=DEVNULL, stdout=PIPE, stderr=PIPE, text=True
+    ) as process:
         output, errors = limits.communicate(process)
     if process.returncode not in (0, also_fine):
         raise BenchmarkError(

@@ -3,14 +3,14 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from launching import BENCHMARKS, execute
+from launching import BENCHMARKS, Command, execute
 
 _UNPACKED = BENCHMARKS / ".peers/revisions"
 
 
 def unpacked(revision: str) -> Path:
     """A folder for PYTHONPATH."""
-    git = ["git", "-C", BENCHMARKS.parent]
+    git: Command = ["git", "-C", BENCHMARKS.parent]
     lookup = ["rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}"]
     commit = execute([*git, *lookup])[0].strip()
     folder = _UNPACKED / commit

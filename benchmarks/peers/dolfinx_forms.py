@@ -90,13 +90,13 @@ class Discretisation:
             part += self._well(term) if term.point else assembled(form)
         return vector
 
-    def set_state(self, state: np.ndarray) -> None:
+    def _set_state(self, state: np.ndarray) -> None:
         for function, part in zip((self.u, self.p), np.split(state, [self.split]), strict=True):
             owned(function)[:] = part
             function.x.scatter_forward()
 
     def probes(self, state: np.ndarray) -> dict[str, float]:
-        self.set_state(state)
+        self._set_state(state)
         columns: dict[str, float] = {}
         for name, at in self.workload.probes.items():
             point, cells = self._domain.locate(at)
@@ -106,7 +106,7 @@ class Discretisation:
         return {name: value for part in COMM.allgather(columns) for name, value in part.items()}
 
     def errors(self, state: np.ndarray) -> dict[str, float]:
-        self.set_state(state)
+        self._set_state(state)
         w = self.workload
         *u, p = (float(w.exact_amplitude(t=w.times[-1])) * f(self._names) for f in w.exact)
         error = self.u - ufl.as_vector(u)
