@@ -124,9 +124,18 @@ def shared_tmp(tmp_path_factory):
 @pytest.fixture(scope="session")
 def public_meshes():
     """The folder of meshes from other projects, which are not part of this one."""
-    folder = os.environ.get("POROPETSC_TEST_MESHES")
-    if not folder:
-        pytest.skip("POROPETSC_TEST_MESHES names no folder of public meshes")
+    return _public_folder("POROPETSC_TEST_MESHES", "meshes")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The same for measurements, and for meshes in formats other than Gmsh's."""
+    return _public_folder("POROPETSC_TEST_DATA", "data")
+
+
+def _public_folder(variable, content):
+    if not (folder := os.environ.get(variable)):
+        pytest.skip(f"{variable} names no folder of public {content}")
     return Path(folder)
 
 

@@ -1,1 +1,1 @@
-"""Gmsh files and boxes as cells spread over the ranks, with named groups."""
+"""Mesh files and boxes as cells spread over the ranks, with named groups."""

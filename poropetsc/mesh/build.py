@@ -18,6 +18,7 @@ from poropetsc.mesh.limits import check_size
 from poropetsc.mesh.mesh import Mesh, on_axis
 from poropetsc.mesh.reference import Element
 from poropetsc.mesh.refinement import refine
+from poropetsc.mesh.selection import add_geometric_groups, add_tagged_groups
 from poropetsc.parallel import together
 
 MeshReader = Callable[[Path], Mesh]
@@ -28,13 +29,15 @@ def build_mesh(
 ) -> Mesh:
     """Build, partition and refine the mesh. Collective, and so is any InputError.
 
-    `key`, such as "column.toml: mesh", starts the messages. `read` stands in for Gmsh: it is
+    `key`, such as "column.toml: mesh", starts the messages. `read` stands in for the reader: it is
     called on rank 0 with the mesh file, and returns the whole mesh, scaled.
     """
     if settings.box is not None:
-        return _from_box(settings.box, settings, comm, key)
-    read = read or partial(read_mesh, scale=settings.scale, key=f"{key}.file")
-    return _from_file(settings, comm, key, read)
+        mesh = _from_box(settings.box, settings, comm, key)
+    else:
+        read = read or partial(read_mesh, scale=settings.scale, key=f"{key}.file")
+        mesh = _from_file(settings, comm, key, read)
+    return add_geometric_groups(mesh, settings.groups or {}, f"{key}.groups")
 
 
 def _from_box(box: Box, settings: MeshSettings, comm: MPI.Intracomm, key: str) -> Mesh:
@@ -53,6 +56,8 @@ def _from_file(settings: MeshSettings, comm: MPI.Intracomm, key: str, read: Mesh
         if whole is not None and settings.axisymmetric:
             _check_plane(whole.dim, key)
             _check_radii(whole.coordinates[..., 0], key)
+        if whole is not None:
+            whole = add_tagged_groups(whole, settings.groups or {}, f"{key}.groups")
     mesh = share_outline(whole, comm)
     del whole  # so that rank 0 lets go of it once it is distributed
     cell = Element(mesh.cell_type, mesh.geometry_degree)

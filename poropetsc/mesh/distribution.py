@@ -1,5 +1,6 @@
 """Spreads a mesh that rank 0 has read over all ranks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ _PLEX_VERTICES = {
 }
 
 _CELL_ARRAYS = ("cells", "cell_ids", "coordinates", "component_labels")
+_FILE_ARRAYS = ("cell_arrays", "point_arrays")
 _GROUP_ARRAYS = ("entities", "first", "exterior")
 
 
@@ -37,7 +39,7 @@ def distribute(mesh: Mesh) -> Mesh:
     order, ranks, notes = _partition(mesh)
     order = order[np.argsort(ranks[order], kind="stable")]
     plan = AllToAllPlan(mesh.comm, ranks[order])
-    arrays: dict[str, Any] = {name: plan.send(getattr(mesh, name)[order]) for name in _CELL_ARRAYS}
+    arrays = _for_cells(mesh, lambda values: plan.send(values[order]))
     new_indices = np.argsort(order) - np.searchsorted(ranks[order], ranks)
     *groups, exterior_facets = (
         _send_group(group, mesh.comm, ranks, new_indices)
@@ -58,8 +60,16 @@ def _without_cells(mesh: Mesh) -> Mesh:
         mesh,
         groups=tuple(_without_entities(group) for group in mesh.groups),
         exterior_facets=_without_entities(mesh.exterior_facets),
-        **{name: getattr(mesh, name)[:0] for name in _CELL_ARRAYS},
+        **_for_cells(mesh, lambda values: values[:0]),
     )
+
+
+def _for_cells(mesh: Mesh, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
+    """The fields that have a row for each cell, changed. The facets' arrays are left behind."""
+    fields: dict[str, Any] = {name: change(getattr(mesh, name)) for name in _CELL_ARRAYS}
+    for kind in _FILE_ARRAYS:
+        fields[kind] = {name: change(values) for name, values in getattr(mesh, kind).items()}
+    return fields | {"facet_arrays": {}}
 
 
 def _without_entities(group: Group) -> Group:
@@ -79,6 +89,8 @@ def _send_group(
 
 
 def _shared_vertices(comm: MPI.Intracomm, cells: np.ndarray) -> np.ndarray:
+    if comm.size == 1:
+        return np.empty(0, dtype=np.int64)
     vertices = np.unique(cells)
     holders = ReduceByKey(comm, vertices[:, None]).reduce(np.ones_like(vertices), np.add)
     return vertices[holders > 1]

@@ -3,12 +3,14 @@
 import difflib
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 from mpi4py import MPI
 
+from poropetsc.case.errors import suggestion
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.sources import SourceFile
 
@@ -42,6 +44,13 @@ class Group:
         return self.name != str(self.number)
 
 
+class FacetArray(NamedTuple):
+    """The numbers that a file gives to some facets."""
+
+    entities: np.ndarray  # (n, 2), as in a group
+    values: np.ndarray  # (n,)
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """This rank's cells. Each cell is on one rank, and no id depends on the partition.
@@ -65,6 +74,13 @@ class Mesh:
     component_labels: np.ndarray  # (cells,), in range(component_count)
     notes: tuple[str, ...] = ()
     sources: tuple[SourceFile, ...] = ()  # none for a box
+    # The file's arrays. Every rank has all the names, and NaN stands where the file has no value.
+    cell_arrays: dict[str, np.ndarray] = field(default_factory=dict)  # (cells, components)
+    point_arrays: dict[str, np.ndarray] = field(default_factory=dict)  # (cells, vertices, comp.)
+    facet_arrays: dict[str, FacetArray] = field(default_factory=dict)  # until it is partitioned
+    file_axes: tuple[int, ...] = (0, 1, 2)  # those of the file that are x, y and perhaps z here
+    # `boundary` and `xmin` to `zmax`, as far as `groups` leaves the names. They have no numbers.
+    standard_groups: tuple[Group, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -77,8 +93,19 @@ class Mesh:
         """
         return list(dict.fromkeys(g for name in names for g in self._find(name, dims, key)))
 
+    def array(self, name: str, key: str) -> np.ndarray:
+        """One of `cell_arrays`, or else of `point_arrays`; `key` starts the message if neither."""
+        arrays = self.point_arrays | self.cell_arrays
+        for known, values in arrays.items():
+            if _same_text(known, name):
+                return values
+        cure = "it has none, as Gmsh's and Abaqus's files never do. Use a .vtu, XDMF or Exodus file"
+        if names := [*arrays, *self.facet_arrays]:
+            cure = suggestion(name, dict.fromkeys(names))
+        raise InputError(f"{key}: the mesh has no array {name!r}; {cure}")
+
     def _find(self, name: str | int, dims: Collection[int], key: str) -> list[Group]:
-        named = [g for g in self.groups if g.is_named and _same_text(g.name, name)]
+        named = [g for g in self._all_groups if g.is_named and _same_text(g.name, name)]
         matches = named or [g for g in self.groups if str(g.number) == str(name)]
         if not matches:
             raise InputError(f"{key}: the mesh has no group {name!r}. {self._hint(name, dims)}")
@@ -89,6 +116,11 @@ class Mesh:
                 f"{self._kinds(dims)} are needed here. {self._offer(dims)}"
             )
         chosen = fitting if named else [max(fitting, key=lambda group: group.dim)]
+        if chosen[0] in self.standard_groups and not chosen[0].size:
+            raise InputError(
+                f"{key}: the group {name!r} is empty, since no facet lies flat in that side of the "
+                "mesh's bounding box. Choose the facets by a test in [mesh.groups]."
+            )
         if not any(group.size for group in chosen):
             raise InputError(
                 f"{key}: the group {name!r} holds nothing that belongs to a cell. In Gmsh, embed "
@@ -97,8 +129,12 @@ class Mesh:
             )
         return chosen
 
+    @property
+    def _all_groups(self) -> tuple[Group, ...]:
+        return self.groups + self.standard_groups
+
     def _hint(self, name: str | int, dims: Collection[int]) -> str:
-        known = {group.name.casefold(): group.name for group in self.groups if group.is_named}
+        known = {group.name.casefold(): group.name for group in self._all_groups if group.is_named}
         matches = difflib.get_close_matches(f"{name}".casefold(), known)
         near = [repr(known[match]) for match in matches]
         causes = "".join(f"{note} " for note in self.notes if f"group {str(name)!r}" in note)
@@ -106,9 +142,12 @@ class Mesh:
         return (causes or guess) + self._offer(dims)
 
     def _offer(self, dims: Collection[int]) -> str:
-        fitting = [group for group in self.groups if group.dim in dims]
+        fitting = [group for group in self._all_groups if group.dim in dims]
         if not fitting:
-            return f"It has no group of {self._kinds(dims)}; make one as a physical group in Gmsh."
+            return (
+                f"It has no group of {self._kinds(dims)}; make one as a physical group in Gmsh"
+                f"{', or in [mesh.groups]' if max(dims) >= self.dim - 1 else ''}."
+            )
         return f"Its groups of {self._kinds(dims)} are {_listing(fitting)}."
 
     def _kinds(self, dims: Iterable[int]) -> str:
@@ -142,7 +181,8 @@ def fingerprint(*parts: np.ndarray | str | float) -> str:
             digest.update(f"{len(part)}:{part}".encode())
         else:
             values = np.ascontiguousarray(part, dtype="<f8")
-            digest.update(f"{values.shape}".encode() + values.tobytes())
+            digest.update(f"{values.shape}".encode())
+            digest.update(values.reshape(-1).data)
     return digest.hexdigest()[:32]
 
 

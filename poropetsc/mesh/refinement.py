@@ -34,6 +34,7 @@ def refine(mesh: Mesh) -> Mesh:
     count = len(children)
     quadratic = Element(mesh.cell_type, 2)
     vertices, shared = _number_vertices(mesh, quadratic)
+    linear = _weights(Element(mesh.cell_type), children)
     return replace(
         mesh,
         total_cells=mesh.total_cells * count,
@@ -45,6 +46,12 @@ def refine(mesh: Mesh) -> Mesh:
         groups=tuple(_refine_group(group, cell, children) for group in mesh.groups),
         exterior_facets=_refine_group(mesh.exterior_facets, cell, children),
         component_labels=np.repeat(mesh.component_labels, count),
+        cell_arrays={name: np.repeat(v, count, axis=0) for name, v in mesh.cell_arrays.items()},
+        point_arrays={
+            name: (linear @ values).reshape(-1, *values.shape[1:])
+            for name, values in mesh.point_arrays.items()
+        },
+        standard_groups=tuple(_refine_group(g, cell, children) for g in mesh.standard_groups),
     )
 
 

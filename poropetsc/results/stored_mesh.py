@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from poropetsc.mesh.mesh import Group, Mesh
+from poropetsc.mesh.mesh import FacetArray, Group, Mesh
 from poropetsc.mesh.sources import SourceFile
 from poropetsc.results import hdf5
 from poropetsc.results.format import VERSION
@@ -22,6 +22,7 @@ _MESH_VALUES = ("cell_type", "geometry_degree", "total_cells", "fingerprint", "c
 _MESH_ARRAYS = ("cells", "coordinates", "component_labels")
 _GROUP_VALUES = ("name", "number", "dim", "size")
 _GROUP_ARRAYS = ("entities", "first", "exterior")
+_FILE_ARRAYS = ("cell_arrays", "point_arrays", "facet_arrays")
 
 
 class Origin(NamedTuple):
@@ -41,10 +42,17 @@ def write_mesh(path: Path, mesh: Mesh, scale: float) -> None:
         "notes": mesh.notes,
         "sources": mesh.sources,
         "scale": scale,
+        "file_axes": mesh.file_axes,
+        **{kind: list(getattr(mesh, kind)) for kind in _FILE_ARRAYS},
     }
     datasets = {name: getattr(mesh, name) for name in _MESH_ARRAYS}
     for index, group in enumerate(groups):
         datasets |= {f"groups/{index}/{name}": getattr(group, name) for name in _GROUP_ARRAYS}
+    # By position, since a name may hold a slash.
+    for kind in _FILE_ARRAYS[:2]:
+        datasets |= {f"{kind}/{i}": array for i, array in enumerate(getattr(mesh, kind).values())}
+    for index, array in enumerate(mesh.facet_arrays.values()):
+        datasets |= {f"facet_arrays/{index}/{name}": v for name, v in array._asdict().items()}
     datasets[_HEADER] = hdf5.text(json.dumps(header))
     hdf5.write_alone(path, datasets, {hdf5.OURS: {"format": VERSION}})
 
@@ -72,9 +80,23 @@ def read_stored_mesh(path: Path) -> Mesh:
             exterior_facets=exterior_facets,
             notes=tuple(header["notes"]),
             sources=header["sources"],
+            file_axes=tuple(header.get("file_axes", (0, 1, 2))),
+            **_file_arrays(file, header),
             **header["mesh"],
             **{name: file[name][()] for name in _MESH_ARRAYS},
         )
+
+
+def _file_arrays(file: h5py.File, header: dict[str, Any]) -> dict[str, Any]:
+    def read(item: h5py.Dataset | h5py.Group) -> np.ndarray | FacetArray:
+        if isinstance(item, h5py.Dataset):
+            return item[()]
+        return FacetArray(item["entities"][()], item["values"][()])
+
+    return {
+        kind: {name: read(file[f"{kind}/{i}"]) for i, name in enumerate(header.get(kind, ()))}
+        for kind in _FILE_ARRAYS
+    }
 
 
 def _header(file: h5py.File) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support.meshes import assert_sound, build, corners, volume
+from support.meshes import assert_sound, build, corners, read, sizes, volume
 
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.files.msh_format import clean_msh
@@ -52,14 +52,6 @@ def write(path, text, encoding="utf-8", comm=MPI.COMM_SELF):
         path.write_bytes(text.encode(encoding))
     comm.barrier()
     return path
-
-
-def read(path, **table):
-    return build(MPI.COMM_SELF, file=path, **table)
-
-
-def sizes(mesh):
-    return {(group.dim, group.name): group.size for group in mesh.groups}
 
 
 @pytest.fixture(scope="module")
@@ -164,7 +156,6 @@ def test_file_cut_anywhere_is_refused(saved, tmp_path, name):
             read(tmp_path / "cut.msh")
 
 
-PRISMS = "Extrude {0, 0, 1} { Surface{1}; Layers{1}; Recombine; }\n"
 NO_VOLUME = "Extrude {0, 0, 1} { Surface{1}; } Physical Surface(1) = {1};\n"
 REFUSED = {
     "gap.msh": (CONVERTED.replace("30 1 1 0", "31 1 1 0"), "Gmsh could not read it.*save"),
@@ -172,9 +163,8 @@ REFUSED = {
     "exit.geo": (SQUARE + "Exit;\n", "ends with `Exit`"),
     "surface.geo": (SQUARE + "Physical Curve(1) = {1};\n", "no cells.*add a Physical Surface"),
     "volume.geo": (SQUARE + NO_VOLUME, "no cells.*add a Physical Volume"),
-    "prisms.geo": (SQUARE + PRISMS, "prism cells are not supported. Remesh with tetrahedra"),
     "cubic.geo": (SQUARE + "Mesh.ElementOrder = 3;\n", "order 3.*ElementOrder = 2"),
-    "other.vtk": ("", "only .msh and .geo"),
+    "other.stl": ("", "files that end in .stl are not read.* .msh, .geo, .vtu"),
 }
 
 

@@ -5,7 +5,6 @@ from support.meshes import build
 
 from poropetsc.exceptions import InputError
 from poropetsc.mesh import limits
-from poropetsc.mesh.files import msh_format
 
 pytestmark = pytest.mark.mpi
 
@@ -33,7 +32,7 @@ def test_file_beyond_the_memory_is_refused_unread(comm, shared_tmp, monkeypatch)
     if comm.rank == 0:
         (shared_tmp / "large.msh").write_bytes(bytes(1000))
     comm.barrier()
-    monkeypatch.setattr(msh_format, "machine_bytes", lambda: 2000)
+    monkeypatch.setattr(limits, "machine_bytes", lambda: 2000)
     with pytest.raises(InputError, match="large.msh: .*Save a coarser mesh and set `refine`"):
         build(comm, file=shared_tmp / "large.msh")
 

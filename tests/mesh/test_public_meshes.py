@@ -43,17 +43,9 @@ def test_supported_mesh_loads(public_meshes, name, cell_type, degree, cells, gro
     assert sum(group.size for group in mesh.groups if group.dim == mesh.dim) == cells
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("petsc_hybrid_triquad", "mixed cell types.*Remesh with triangles alone"),
-        slow("petsc_hybrid_hexwedge", "mixed cell types.*prism.*Remesh with tetrahedra alone"),
-        slow("petsc_surfacesphere_bin", "surface in 3D.*remesh"),
-    ],
-)
-def test_unsupported_mesh_says_how_to_remesh(public_meshes, name, message):
-    with pytest.raises(InputError, match=message):
-        build(MPI.COMM_SELF, file=public_meshes / f"{name}.msh")
+def test_surface_in_3d_says_how_to_remesh(public_meshes):
+    with pytest.raises(InputError, match="surface in 3D.*remesh"):
+        build(MPI.COMM_SELF, file=public_meshes / "petsc_surfacesphere_bin.msh")
 
 
 def test_damaged_file_with_4_byte_sizes_is_refused(public_meshes, tmp_path):

@@ -4,11 +4,12 @@ from collections import defaultdict
 
 import basix
 import numpy as np
+from mpi4py import MPI
 
 from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.mesh.build import build_mesh
 from poropetsc.mesh.distribution import distribute, share_outline
-from poropetsc.mesh.files.gmsh_file import Block, GmshModel
+from poropetsc.mesh.files.model import Block, FileModel
 from poropetsc.mesh.files.reading import convert
 
 CELL_TYPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
@@ -32,6 +33,15 @@ def build(comm, **table):
     return build_mesh(MeshSettings(**table), comm)
 
 
+def read(path, **table):
+    """A file's mesh, on this rank alone."""
+    return build(MPI.COMM_SELF, file=path, **table)
+
+
+def sizes(mesh):
+    return {(group.dim, group.name): group.size for group in mesh.groups}
+
+
 def dim_of(cell_type):
     return GMSH_VERTICES[cell_type].shape[1]
 
@@ -47,7 +57,7 @@ def model(points, *blocks):
     """What Gmsh would have read, without the time that it takes."""
     points = np.pad(np.array(points, dtype=float), [(0, 0), (0, 3 - len(points[0]))])
     names = {(b.dim, number): str(number) for b in blocks for number in b.groups}
-    return GmshModel(
+    return FileModel(
         max(b.dim for b in blocks), np.arange(len(points)), points, names, list(blocks)
     )
 
@@ -101,6 +111,21 @@ def volume(mesh):
     return mesh.comm.allreduce((determinants @ weights).sum())
 
 
+def group_volume(mesh, name):
+    determinants, weights = jacobians(mesh)
+    cells = mesh.select([name], [mesh.dim], "region")[0].entities[:, 0]
+    return mesh.comm.allreduce((determinants[cells] @ weights).sum())
+
+
+def group_area(mesh, name):
+    """The length or area of a group of flat facets. Collective."""
+    (group,) = mesh.select([name], [mesh.dim - 1], "on")
+    points = corners(mesh, group)[group.first]
+    arms = points[:, 1 : mesh.dim] - points[:, :1]
+    sizes = np.sqrt(np.linalg.det(arms @ arms.swapaxes(1, 2)))
+    return mesh.comm.allreduce(sizes.sum()) / (2 if mesh.cell_type == "tetrahedron" else 1)
+
+
 def assert_sound(mesh):
     """Hold a mesh to everything that its fields promise. Collective."""
     assert sorted(sum(mesh.comm.allgather(mesh.cell_ids.tolist()), [])) == [
@@ -113,7 +138,7 @@ def assert_sound(mesh):
     mine = held.pop(mesh.comm.rank)
     assert mesh.shared_vertices.tolist() == sorted(mine & set().union(*held))
     holders = [_holders(mesh, dim) for dim in range(mesh.dim + 1)]
-    for group in (*mesh.groups, mesh.exterior_facets):
+    for group in (*mesh.groups, *mesh.standard_groups, mesh.exterior_facets):
         _assert_complete(mesh, group, holders[group.dim])
     alone = sorted(around[0] for around in holders[mesh.dim - 1] if len(around) == 1)
     assert [row[:2] for row in pairs(mesh, mesh.exterior_facets)] == alone

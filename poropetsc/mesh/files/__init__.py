@@ -1,1 +1,1 @@
-"""From a Gmsh file to a whole, checked mesh on one rank."""
+"""From a mesh file to a whole, checked mesh on one rank."""

@@ -7,12 +7,11 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from poropetsc.exceptions import InputError
+from poropetsc.mesh.files.budget import check_readable
+from poropetsc.mesh.files.model import Block, FileModel
 from poropetsc.mesh.files.msh_format import clean_msh
 from poropetsc.mesh.sources import SourceFile, sources_of
 
@@ -30,34 +29,7 @@ _HARMLESS = re.compile(
 _GEOMETRY_VARIABLE = "POROPETSC_GEOMETRY"
 
 
-@dataclass(frozen=True)
-class Block:
-    """Elements of one type that belong to the same groups."""
-
-    shape: str  # "point", "line", "triangle", "prism", ...
-    dim: int
-    order: int
-    vertex_count: int  # the vertices are the first nodes
-    reference_nodes: np.ndarray  # (nodes, dim) in Gmsh's reference element
-    tags: np.ndarray  # (elements,)
-    nodes: np.ndarray  # (elements, nodes) node tags
-    groups: list[int]
-
-
-@dataclass(frozen=True)
-class GmshModel:
-    """A file's content, in Gmsh's terms."""
-
-    dim: int  # of the geometry, whose highest part may lack elements
-    node_tags: np.ndarray  # (nodes,)
-    points: np.ndarray  # (nodes, 3)
-    names: dict[tuple[int, int], str]  # of the groups, by dimension and number
-    blocks: list[Block]
-    notes: tuple[str, ...] = ()
-    sources: tuple[SourceFile, ...] = ()
-
-
-def read_gmsh(path: Path) -> GmshModel:
+def read_gmsh(path: Path) -> FileModel:
     """Read a `.msh` file or mesh a `.geo` file. Messages leave it to the caller to name the file.
 
     Gmsh is only ever given a file in an empty folder, since it would run `NAME.opt` as a script.
@@ -80,17 +52,12 @@ def read_gmsh(path: Path) -> GmshModel:
     fields["blocks"] = [Block(**block) for block in fields["blocks"]]
     fields["notes"] += warning_notes(output)
     opened = re.findall(rb"Info +: Reading '(.*)'\.\.\.", process.stdout)
-    return GmshModel(**fields, sources=sources_of(main, (Path(os.fsdecode(p)) for p in opened)))
+    return FileModel(**fields, sources=sources_of(main, (Path(os.fsdecode(p)) for p in opened)))
 
 
 def _stage(path: Path, folder: Path) -> tuple[Path, str]:
     suffix = path.suffix.lower()
-    if suffix not in (".msh", ".geo"):
-        raise InputError("only .msh and .geo files are read. Open it in Gmsh and save it as .msh.")
-    if not path.is_file():
-        raise InputError("there is no such file. The path is relative to the case file.")
-    if not os.access(path, os.R_OK):
-        raise InputError("the file may not be read. Change its permissions.")
+    check_readable(path)
     source = folder / f"input{suffix}"
     if suffix == ".geo":
         # Included, not copied, so that it finds its own files; the variable spares us quoting.

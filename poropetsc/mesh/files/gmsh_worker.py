@@ -1,7 +1,7 @@
 """A script that has Gmsh read a mesh or mesh a geometry: `gmsh_worker.py INPUT OUTPUT KIND FILE`.
 
 It runs as a process of its own because Gmsh keeps global state, takes over signals, and may exit
-or crash on bad input. It leaves the fields of `gmsh_file.GmshModel` in OUTPUT as a pickle.
+or crash on bad input. It leaves the fields of `model.FileModel` in OUTPUT as a pickle.
 """
 
 import pickle

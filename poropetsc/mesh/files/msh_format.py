@@ -8,19 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from poropetsc.exceptions import InputError
-from poropetsc.mesh.limits import machine_bytes
+from poropetsc.mesh.files.budget import check_bytes
 
 _HEADER = re.compile(rb"\$MeshFormat\s+([24])(?:\.\d+)? +([01]) +(\d+)\s")
 _SAVE_AGAIN = "Save it from Gmsh in format 4.1 or 2.2 (`gmsh -3 -format msh41 model.geo`)."
-# Reading takes at least this multiple of a file's size.
-_MEMORY_PER_BYTE = 4
 # By Gmsh's element type, up to second order.
 _NODE_COUNTS = dict(enumerate([2, 3, 4, 4, 8, 6, 5, 3, 6, 9, 10, 27, 18, 14, 1, 8, 20, 15, 13], 1))
 
 
 def clean_msh(path: Path) -> tuple[bytes, int]:
     """The file from its `$MeshFormat` on, and the format's major version."""
-    _check_fits(path.stat().st_size)
+    check_bytes(path.stat().st_size)
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", errors="replace").encode()
@@ -35,14 +33,6 @@ def clean_msh(path: Path) -> tuple[bytes, int]:
     if header.groups() == (b"4", b"1", b"4"):
         content = _widened(content)
     return content, int(header[1])
-
-
-def _check_fits(size: int) -> None:
-    if size * _MEMORY_PER_BYTE > machine_bytes():
-        raise InputError(
-            f"one rank reads the whole file, and {size / 1e9:.3g} GB are too much for this "
-            "machine's memory. Save a coarser mesh and set `refine`."
-        )
 
 
 def _widened(content: bytes) -> bytes:

@@ -39,7 +39,8 @@ def seam_notes(mesh: Mesh) -> tuple[str, ...]:
         f"Pieces of the mesh touch or overlap without being joined, at {where}. "
         "Neither fluid nor force passes between them. Unless a crack is meant, join them in "
         f"Gmsh, with `BooleanFragments{{ {kind}{{:}}; Delete; }}{{}}` under OpenCASCADE, or by "
-        "building both on the same points, curves and surfaces (`Coherence;`).",
+        "building both on the same points, curves and surfaces (`Coherence;`). In other "
+        "programs, merge the nodes that coincide.",
     )
 
 
