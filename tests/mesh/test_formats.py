@@ -39,7 +39,7 @@ def assert_is_sample(mesh, sample, name):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("seeds", [range(4), slow(range(4, 60))], ids=["few", "many"])
+@pytest.mark.parametrize("seeds", [range(2), slow(range(2, 60))], ids=["few", "many"])
 def test_random_mixed_meshes_come_back_whole(tmp_path, name, seeds):
     for seed in seeds:
         sample = mixed_box(seed, dim=2 + seed % 2)

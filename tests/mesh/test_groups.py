@@ -15,6 +15,7 @@ from support.meshes import (
     sizes,
 )
 
+import poropetsc
 from poropetsc.case.comparison import differences
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
@@ -132,6 +133,34 @@ def test_bad_tag_is_refused(comm, shared_tmp, array, message):
     path = written(comm, WRITERS["raw.vtu"], mixed_box(0, dim=2), shared_tmp / "a.vtu")
     with pytest.raises(InputError, match=f"mesh.groups.a.{message}"):
         build(comm, file=path, groups={"a": {"data": array, "values": [9]}})
+
+
+@pytest.mark.mpi
+def test_a_run_on_tagged_layers_resumes_without_its_file(comm, shared_tmp):
+    """Two layers in series under a unit load, drained: each shortens by its length over E."""
+    sample = mixed_box(1, dim=2)
+    path = written(comm, WRITERS["zlib.vtu"], sample, shared_tmp / "a.vtu")
+    groups = {"soft": {"data": "layer", "values": [1]}, "stiff": {"cells": "x > 1"}}
+    solid = {"poisson": 0, "biot": 1, "storage": 0, "mobility": 1e12}
+    layered = Case(
+        mesh={"file": path, "groups": groups},
+        material=[
+            solid | {"region": "soft", "young": 1e3},
+            solid | {"region": "stiff", "young": 4e3},
+        ],
+        boundary=[
+            {"on": "xmin", "displacement": [0, 0]},
+            {"on": "xmax", "traction": [-1, 0]},
+            {"on": "boundary", "pressure": 0},
+        ],
+        time={"end": 1, "steps": 2, "order": 1, "scheme": "coupled"},
+        output={"probes": {"end": [float(sample.size[0]), 0.5]}},
+    )
+    poropetsc.run(layered, shared_tmp / "out", max_steps=1)
+    written(comm, path.unlink)
+    results = poropetsc.run(layered, shared_tmp / "out", resume=True)
+    expected = -(1 / 1e3 + (sample.size[0] - 1) / 4e3)
+    assert results.probes["end.ux"][1:] == pytest.approx([expected] * 2, rel=1e-8)
 
 
 def test_a_tag_that_nothing_has_draws_a_warning(tmp_path):

@@ -120,6 +120,12 @@ def test_structured_grids_in_space_and_in_a_plane(
     assert ["y is its z" in note for note in mesh.notes] == [True] * (3 - mesh.dim)
 
 
+def test_a_run_keeps_the_plane_of_its_mesh(tmp_path):
+    path = write_with_vtk(vtkDataSetWriter(), lattice("ImageData", (2, 1, 2)), tmp_path / "a.vtk")
+    write_mesh(tmp_path / "kept.h5", read_mesh(path, 1.0, "file"), 1.0)
+    assert read_stored_mesh(tmp_path / "kept.h5").file_axes == (0, 2)
+
+
 def test_blanked_cells_and_points_are_left_out(tmp_path):
     grid = lattice("StructuredGrid", (5, 2, 2))
     grid.BlankCell(3)

@@ -109,9 +109,10 @@ def _plane_axes(points: np.ndarray) -> tuple[int, ...]:
 
 def _at_reference_nodes(reference: Element, given: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Reorder `(cells, given nodes, dim)`, and add the nodes that 8- and 20-node cells lack."""
-    coordinates = np.empty((len(points), *reference.points.shape))
     present = reference.node_at(given)
-    coordinates[:, present] = points
+    sources = np.zeros(reference.size, dtype=int)
+    sources[present] = np.arange(len(present))
+    coordinates = points.take(sources, axis=1)
     if len(absent := np.setdiff1d(np.arange(reference.size), present)):
         weights = _serendipity(reference.points[absent]) @ np.linalg.inv(_serendipity(given))
         coordinates[:, absent] = points[:, :1] + weights @ (points - points[:, :1])

@@ -11,6 +11,7 @@ from poropetsc.mesh.reference import Element, determinants
 
 # A cell thinner than this fraction of its distance from the origin is flat but for rounding.
 _RESOLUTION = 1e-14
+_CELLS_AT_ONCE = 500  # Their Jacobians fit into the cache.
 
 
 def orient(cells: FileCells) -> FileCells:
@@ -23,14 +24,9 @@ def orient(cells: FileCells) -> FileCells:
 
 
 def _is_negative(cells: FileCells) -> np.ndarray:
-    # Differences are exact where the coordinates themselves are in the millions.
-    local = cells.coordinates - cells.coordinates[:, :1]
-    lowest, highest = np.full(len(local), np.inf), np.full(len(local), -np.inf)
-    for gradients in cells.reference.gradients(_sample_points(cells.reference)):
-        determinant = determinants(np.tensordot(gradients, local, axes=(0, 1)).swapaxes(1, 2))
-        lowest, highest = np.minimum(lowest, determinant), np.maximum(highest, determinant)
-    width, reach = np.abs(local).max(axis=(1, 2)), np.abs(cells.coordinates).max(axis=(1, 2))
-    noise = _RESOLUTION * reach * width ** (cells.reference.dim - 1)
+    gradients = cells.reference.gradients(_sample_points(cells.reference)).transpose(2, 0, 1).copy()
+    batches = np.array_split(cells.coordinates, 1 + len(cells.tags) // _CELLS_AT_ONCE)
+    lowest, highest, noise = np.hstack([_jacobian_range(gradients, batch) for batch in batches])
     if len(tangled := np.flatnonzero((lowest < -noise) & (highest > noise))):
         cure = "`Mesh.HighOrderOptimize = 2;`" if cells.reference.degree == 2 else "more smoothing"
         raise InputError(
@@ -43,6 +39,17 @@ def _is_negative(cells: FileCells) -> np.ndarray:
             "Remove doubled points and slivers from the geometry (`Coherence;`) and remesh."
         )
     return highest < 0
+
+
+def _jacobian_range(gradients: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Each cell's least and greatest determinant, and their rounding error: `(3, cells)`."""
+    nodes = np.ascontiguousarray(coordinates.T)  # (dim, nodes, cells)
+    # Differences are exact where the coordinates themselves are in the millions.
+    local = nodes - nodes[:, :1]
+    values = determinants(gradients[:, None] @ local)
+    width, reach = np.abs(local).max(axis=(0, 1)), np.abs(nodes).max(axis=(0, 1))
+    noise = _RESOLUTION * reach * width ** (len(nodes) - 1)
+    return np.array([values.min(axis=0), values.max(axis=0), noise])
 
 
 def _sample_points(reference: Element) -> np.ndarray:

@@ -127,7 +127,7 @@ def _arrays(builder: ModelBuilder, grid: Element, centre: str, count: int) -> Ar
             except _UnsupportedItem:
                 builder.notes.append(f"The mesh's array {name!r} is derived from others; left out.")
                 continue
-            arrays[name] = values.reshape(count, -1) if count else values
+            arrays[name] = values.reshape(count, -1) if count and values.ndim == 1 else values
     return arrays
 
 
