@@ -8,7 +8,7 @@ from support.meshes import dim_of, spread
 
 from poropetsc.fem.element import SIMPLICES, Element
 from poropetsc.mesh.box import box_mesh
-from poropetsc.mesh.files.gmsh_file import Block, GmshModel
+from poropetsc.mesh.files.model import Block, FileModel
 
 MAP_ORIGIN = np.array([4.5e5, 5.7e6, 1.2e3])
 
@@ -47,7 +47,7 @@ def shape(comm, cell, cells, *, warp=None, jitter=0.0, order=1, groups=None, kee
         names[kind, number] = name
     points += jitter * random.uniform(-1, 1, points.shape) / counts * (points % 1 > 0)
     points = np.pad(warp(points) if warp else points, ((0, 0), (0, 3 - dim)))
-    return spread(GmshModel(dim, np.arange(len(points)), points, names, blocks), comm)
+    return spread(FileModel(dim, np.arange(len(points)), points, names, blocks), comm)
 
 
 def rotation(dim, degrees=30):
