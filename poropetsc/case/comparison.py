@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from poropetsc.case.data.forms import FORMS
 from poropetsc.case.errors import Location, dotted
 
 # These change nothing in what has been computed or written so far.
@@ -37,7 +38,7 @@ def _changes(old: Any, new: Any, location: Location, free: set[Location]) -> Ite
         return
     if location == ("exact",):
         old, new = (table or {"manufacture": False} for table in (old, new))
-    if isinstance(old, dict) and isinstance(new, dict) and "table" not in old:
+    if isinstance(old, dict) and isinstance(new, dict) and not _is_data(old):
         for name in old | new:
             yield from _changes(old.get(name), new.get(name), (*location, name), free)
     elif len(location) == 1 and isinstance(old, list) and len(old) == len(new):
@@ -45,3 +46,8 @@ def _changes(old: Any, new: Any, location: Location, free: set[Location]) -> Ite
             yield from _changes(pair[0], pair[1], (*location, index), free)
     else:
         yield location
+
+
+def _is_data(keys: dict[str, Any]) -> bool:
+    """A table or a grid changes as a whole."""
+    return any(isinstance(keys.get(name), list | dict) for name in FORMS)

@@ -6,6 +6,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from poropetsc.case.data.forms import FORMS, form_schema
+from poropetsc.case.keys.readers import FORM
 from poropetsc.case.schema import Case
 
 SCHEMA_FILE = Path(__file__).with_name("case.schema.json")
@@ -34,8 +36,12 @@ def json_schema() -> dict[str, Any]:
         "description": "A poroelastic problem and how to solve it.",
     }
     schema = Case.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_ForToml)
-    schema["definitions"] = schema.pop("$defs")
-    return schema | heading
+    schema["definitions"] = schema.pop("$defs") | {name: form_schema(name) for name in FORMS}
+    return json.loads(json.dumps(schema | heading), object_hook=_with_reference)
+
+
+def _with_reference(part: dict[str, Any]) -> dict[str, Any]:
+    return {"$ref": f"#/definitions/{part[FORM]}"} if FORM in part else part
 
 
 if __name__ == "__main__":

@@ -7,15 +7,19 @@ from typing import Annotated, Any, Self
 
 from pydantic import PrivateAttr, ValidationError, model_validator
 
-from poropetsc.case.errors import CaseError, listing, shown, under
+from poropetsc.case.data.summary import summarise
+from poropetsc.case.data.time_tables import check_against_run
+from poropetsc.case.errors import CaseError, dotted, listing, shown, under
+from poropetsc.case.expressions.tables import Table
+from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
 from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.case.keys.messages import explain, report
 from poropetsc.case.keys.modelling import NETWORKS, ExactSettings, InitialSettings, Material, Model
 from poropetsc.case.keys.readers import Reader, Schema, Varying
 from poropetsc.case.keys.scope import Given, Scope, current, reading
-from poropetsc.case.keys.section import Section, key, plain, required, storable
-from poropetsc.case.keys.settings import Elements, Output, Solver, Time
+from poropetsc.case.keys.section import Section, data_in, key, plain, required, storable
+from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time
 from poropetsc.case.limits import SAME_TIME
 from poropetsc.case.overrides import apply_override
 from poropetsc.exceptions import InputError
@@ -60,6 +64,7 @@ class Case(Section):
     _origin: str = PrivateAttr()
     _folder: Path = PrivateAttr()
     _notes: tuple[str, ...] = PrivateAttr()
+    _data_parameters: dict[str, Tabulated] = PrivateAttr()
 
     def __init__(self, /, **tables: Any) -> None:
         self._read(tables, _UNNAMED, Path.cwd(), ())
@@ -88,6 +93,11 @@ class Case(Section):
         """Warnings about input that was accepted but may not mean what its author thinks."""
         return self._notes
 
+    def tables(self) -> list[dict[str, Any]]:
+        """Say how each time table and grid was understood, as `poropetsc check` prints it."""
+        found = data_in(dict(self) | {"parameters": self._data_parameters})
+        return [summarise(dotted(place), data, self.time.origin) for place, data in found]
+
     def with_overrides(self, overrides: Sequence[str]) -> Self:
         """Return a changed copy; each override is `KEY=VALUE`, as for `--set`."""
         return self.from_document(self._written, self._origin, self._folder, overrides)
@@ -104,14 +114,25 @@ class Case(Section):
         try:
             for override in [overrides] if isinstance(overrides, str) else overrides:
                 apply_override(written, override)
-            with reading(scope := _scope(written, folder)):
-                super().__init__(**{name: {} for name in _ALL_DEFAULTS} | written)
+            scope = self._validate(written, Scope(folder))
         except CaseError as error:
             raise InputError(report(origin, [error])) from None
         except ValidationError as error:
             raise InputError(report(origin, explain(error, Case))) from None
         self._written, self._origin, self._folder = written, origin, folder
-        self._notes = tuple(dict.fromkeys(scope.notes))
+        self._notes, self._data_parameters = tuple(dict.fromkeys(scope.notes)), scope.data
+
+    def _validate(self, written: dict[str, Any], scope: Scope) -> Scope:
+        """Only the last key may show that a case is in SI, and its files are then read again."""
+        try:
+            with reading(_prepared(scope, written)):
+                super().__init__(**{name: {} for name in _ALL_DEFAULTS} | written)
+        except (CaseError, ValidationError):
+            if not (scope.in_si and scope.passed_over_units):
+                raise
+        if scope.in_si and scope.passed_over_units:
+            return self._validate(written, Scope(scope.folder, in_si=True, sheets=scope.sheets))
+        return scope
 
     # Without this mark, pydantic would validate by calling __init__ once more.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -127,11 +148,16 @@ class Case(Section):
         _check_regions(self.material)
         _check_densities(self)
         _check_times(self)
+        _check_tables(self)
+        _check_fields(self)
         return self
 
 
-def _scope(document: dict[str, Any], folder: Path) -> Scope:
-    scope = Scope(folder)
+def _prepared(scope: Scope, document: dict[str, Any]) -> Scope:
+    """Read the keys that others refer to."""
+    if isinstance(time := document.get("time"), dict) and "origin" in time:
+        with under("time", "origin"):
+            scope.origin = DATE.read(time["origin"])
     model, parameters = document.get("model"), document.get("parameters", {})
     if isinstance(model, dict) and "networks" in model:
         with under("model", "networks"):
@@ -181,3 +207,19 @@ def _check_times(case: Case) -> None:
     if (last := max(case.output.times or (0,))) > case.time.end * (1 + SAME_TIME):
         cause = f"{last:.15g} lies after time.end, {case.time.end:.15g}"
         raise CaseError(f"{cause}; delete it or run for longer", "output", "times")
+
+
+def _check_tables(case: Case) -> None:
+    scope = current()
+    for location, data in data_in(dict(case) | {"parameters": scope.data}):
+        if isinstance(data, Table):
+            with under(*location, "table"):
+                scope.notes += check_against_run(data, case.time.end, in_si=scope.in_si)
+
+
+def _check_fields(case: Case) -> None:
+    """A network may have the name of a property, as long as that is not written too."""
+    for name in (name for name in case.output.fields if name != "pressure"):
+        if any(f"{network}_".startswith(f"{name}_") for network in case.model.networks):
+            cause = f"{shown(name)} would clash with the name of a network; rename that"
+            raise CaseError(cause, "output", "fields")

@@ -59,6 +59,7 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
             {"name": group.name, "number": group.number, "dim": group.dim, "size": group.size}
             for group in mesh.groups
         ],
+        "tables": simulation.case.tables(),
         "unknowns": simulation.unknowns,
         "memory_bytes": simulation.estimated_bytes,
         "method": simulation.method,
@@ -90,6 +91,7 @@ def _lines(found: dict[str, Any]) -> list[str]:
     rows = [
         ("mesh", f"{found['cells']:,} {found['cell_type']} cells"),
         *(("group", _describe_group(**group)) for group in found["groups"]),
+        *(row for table in found["tables"] for row in _table_rows(table)),
         ("unknowns", f"{found['unknowns']:,}"),
         ("memory", f"about {found['memory_bytes'] / 1e6:,.0f} MB over all ranks"),
         ("solver", found["method"]),
@@ -99,6 +101,13 @@ def _lines(found: dict[str, Any]) -> list[str]:
         *(("warning", note) for note in found["warnings"]),
     ]
     return [f"{label:<10}{text}" for label, text in rows]
+
+
+def _table_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    from poropetsc.case.data.summary import in_words
+
+    first, *details = in_words(summary)
+    return [("table", first), *(("", f"  {line}") for line in details)]
 
 
 def _describe_group(name: str, number: int, dim: int, size: int) -> str:

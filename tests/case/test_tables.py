@@ -16,9 +16,9 @@ COMMAS = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path_factory):
     path = tmp_path_factory.mktemp("tables") / "Last für März.csv"
 
-    def read(content):
+    def read(content, **keys):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        case = case_with(boundary=[{"on": "top", "pressure": {"table": path}}])
+        case = case_with(boundary=[{"on": "top", "pressure": {"table": path, **keys}}])
         assert not case.notes
         return case.resolved()["boundary"][0]["pressure"]["table"]
 
@@ -54,7 +54,15 @@ def test_rows_take_quantities_and_parameters():
         ({"table": [[0, "x"]]}, "takes a constant"),
         ({"table": 3}, "path of a file"),
         ({"table": "absent.csv"}, "absent.csv: cannot be read"),
-        ({"table": [[0, 1]], "unit": "kPa"}, "write a single value"),
+        ({"p": {"rows": [[0, 1]]}}, "write a single value"),
+        ({"table": [[0, 1]], "units": "kPa"}, "units: is not a key of a table; did you mean unit"),
+        ({"table": [[0, 1]], "unit": "m"}, 'unit "m" has the wrong unit'),
+        ({"table": [[0, 1]], "unit": "heaps"}, 'unit "heaps" is no known unit'),
+        ({"table": [[0, 1]], "column": 2}, "column: is only for a table in a file"),
+        ({"table": [[0, 1]], "hold": "yes"}, "hold: .*true or false"),
+        ({"table": [[0, 1]], "repeat": True}, "repeat: is true; write a number"),
+        ({"table": [[0, 1]], "repeat": 0}, "repeat is 0"),
+        ({"table": [[0, 1], [9, 2]], "repeat": 8}, "rows span 9, which is more than the period"),
     ],
 )
 def test_a_bad_table_is_refused(given, said):
@@ -84,6 +92,15 @@ FILES = {
     "minus": CLEAN.replace("-", "\u2212"),
     "full width": CLEAN.replace("0", "０"),
     "quantities": CLEAN.replace("10,-2500", "10 s,-2.5 kPa").replace("1500", "25 min"),
+    "lined up by tabs": CLEAN.replace("0,0", "0\t\t0").replace(",", "\t"),
+    "markdown": "```\n|t|p|\n|---|---|\n|"
+    + CLEAN.replace(",", "|").replace("\n", "|\n|")
+    + "\n```",
+    "remarks at the end": CLEAN.replace("\n", "  # lift 2, north\n"),
+    "ditto marks": "t,p,note\n" + CLEAN.replace("\n", ',"\n'),
+    "remarks of two lines": "t,p,note\n" + CLEAN.replace("\n", ',"rain,\nthen sun"\n'),
+    "name first": "well,t,p\n" + "".join(f"PW1,{line}\n" for line in CLEAN.split()),
+    "numbered": "No.,t,p\n" + "".join(f"{n},{line}\n" for n, line in enumerate(CLEAN.split(), 1)),
     "time second": "load,Time\n" + "".join(f"{value},{time}\n" for time, value in ROWS),
 }
 
@@ -112,8 +129,14 @@ def test_files_as_people_save_them_read_like_the_clean_one(read, name):
         ("0,1\n1,1e999\n", "line 2"),
         ("0,1\n1,2 m\n", "line 2: .*wrong unit"),
         ("0,1\ntotal,1\n", "line 2"),
-        ("2024-01-01,1\n2024-01-02,2\n", "line 2"),
-        ("10:30,1\n11:30,2\n", "line 2"),
+        ("2024-01-01,1\n2024-01-02,2\n", "line 1: .*is a date.*origin ="),
+        ("10:30,1\n11:30,2\n", "wholly outside the run"),
+        ("t,p\n0,1\n2,1\n1,2\n", "line 4: .*sort the rows"),
+        ("t,p\n0,1\n1;2\n2,3\n", 'line 3: "1;2" is not a row of numbers'),
+        ("t,p\n0,1\n0,5,1\n", "line 3 .*decimal commas"),
+        ("t p q\n0 1 2\n1 3\n", "line 3 .*does not fit"),
+        ("well,t,q\nA,0,n/a\nA,1,2\nA,2,3\n", 'line 2: "n/a" is not a number'),
+        ("well,t,q\nA,0,1\nB,0,2\nA,1,1\nB,1,2\n", 'line 3: .*"A" and "B" share the column'),
         (b"PK\x03\x04\x14\x00\x06\x00\x08\x01\x02\x03\x04", "not a text file"),
     ],
 )
@@ -126,7 +149,7 @@ def test_another_number_settles_the_decimal_mark(read):
     assert read("0,5;1,000\n2;1.000\n") == [[0.5, 1], [2, 1000]]
 
 
-def test_a_unit_in_the_header_converts_nothing_and_says_so(tmp_path):
+def test_without_a_quantity_in_the_case_the_header_converts_nothing_and_says_so(tmp_path):
     (tmp_path / "load.csv").write_text("time (day),load (total)\n" + CLEAN)
     case = case_with(parameters={"load": {"table": tmp_path / "load.csv"}})
     assert case.resolved()["parameters"]["load"]["table"] == ROWS
@@ -151,7 +174,8 @@ def test_any_table_survives_any_way_of_saving(read, rows, marks, form, encoding,
     delimiter, mark = marks
     lines = [delimiter.join(form.format(n).replace(".", mark) for n in row) for row in rows]
     try:
-        found = read(ending.join([f"Zeit{delimiter}Höhe"] * header + lines).encode(encoding))
+        text = ending.join([f"Zeit{delimiter}Höhe"] * header + lines)
+        found = read(text.encode(encoding), repeat=3e12)  # so that it meets the run
     except InputError as error:
         assert "ambiguous" in str(error) and marks in (";.", ";,", "\t,", " ,")
     else:

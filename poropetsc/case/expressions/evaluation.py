@@ -23,7 +23,7 @@ def evaluate_in_time(root: Node, times: np.ndarray) -> np.ndarray:
 
     def leaf(node: Node) -> Any:
         if node.kind == "table":
-            return np.interp(times, *node.content.columns)
+            return node.content.at(times)
         if node.kind == "callable":
             values = [_call(node.content, np.zeros(len(AXES)), t) for t in times.flat]
             return np.reshape(values, times.shape)
@@ -63,6 +63,8 @@ def _leaf(node: Node, x: np.ndarray, t: float) -> Any:
             return np.float64(node.content)
         case "table":
             return np.float64(node.content(t))
+        case "grid":
+            return node.content(x)
         case "callable":
             return _call(node.content, x, t)
     if node.content == "t":

@@ -32,6 +32,10 @@ ONE_SIDE, BESIDE = 1e-13, 1e-11
 _NOISE = 1e-9  # a variation, relative to the mean, that is only rounding error
 _HALVINGS = 64  # take any interval down to rounding error
 _LINEAR = ("+", "-", "negate", "number", "variable", "table")
+_TOO_OFTEN = (
+    "switches too often to be followed, some million times before time.end. Give its mean over a "
+    "cycle instead, or look for a slip in the period's unit"
+)
 
 
 def sample_times(root: Node, end: float, sharp: Collection[Node]) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +80,9 @@ def _state_of(node: Node) -> Function | None:
 
 def _switches(node: Node, times: np.ndarray) -> np.ndarray:
     if node.kind == "table":
-        return node.content.columns[0]
+        if (rows := node.content.breaks(times[-1], _MOST_SAMPLES)) is None:
+            raise CaseError(_TOO_OFTEN)
+        return rows
     if (state := _state_of(node)) is None:
         return np.empty(0)
     # Rounded, so that a switch at 0.3 lands there and not on the number before it.
@@ -104,10 +110,7 @@ def _changes(state: Function, times: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         states = np.nan_to_num(state(times))
         if np.abs(np.diff(states)).sum() > _MOST_SAMPLES:
-            raise CaseError(
-                "switches too often to be followed, some million times before time.end. Give its "
-                "mean over a cycle instead, or look for a slip in the period's unit"
-            )
+            raise CaseError(_TOO_OFTEN)
         rows = np.array([times[:-1], times[1:], states[:-1], states[1:]])
         for _ in range(_HALVINGS):
             start, end, before, after = rows = rows[:, rows[2] != rows[3]]

@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.expressions.operations import OPERATIONS
 from poropetsc.case.expressions.tables import Table
 
@@ -23,7 +24,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """An operation on `operands`, or a leaf: "number", "variable", "table" or "callable"."""
+    """An operation on `operands`, or a leaf: "number", "variable", "table", "grid", "callable"."""
 
     kind: str
     operands: tuple["Node", ...] = field(repr=False)
@@ -79,9 +80,15 @@ def variable(name: str) -> Node:
 
 
 def table(rows: Table) -> Node:
-    if len(set(rows.values)) == 1:
+    if np.ptp(rows.values) == 0:
         return number(rows.values[0])
     return _leaf("table", rows, rows, ("t",))
+
+
+def grid(points: Grid) -> Node:
+    if np.ptp(points.values) == 0:
+        return number(points.values.flat[0])
+    return _leaf("grid", points, points, points.axes)
 
 
 def callback(function: Callable[..., Any], variables: tuple[str, ...]) -> Node:

@@ -3,17 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import core_schema
 
+from poropetsc.case.data.forms import FORMS
 from poropetsc.case.errors import CaseError, listing, shown, suggestion, under
+from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.keys.scope import Given, current
 from poropetsc.case.limits import ANY, NOT_NEGATIVE, Interval
 
 Schema = dict[str, Any]
 Groups = tuple[str | int, ...]
+# Stands for a "$ref" to a form of data, since pydantic allows none but its own.
+FORM = "$form"
 
 
 class Reader(ABC):
@@ -110,6 +115,9 @@ class Number(Reader):
 
     def read(self, raw: Any) -> float:
         value = float(current().number(raw, [self.unit, ""] if self.factor else [self.unit]))
+        if isinstance(raw, date) and not self.limits.admit(value):
+            when = "before" if value else "at"
+            raise CaseError(f"{raw} lies {when} time.origin; give a later date")
         self.limits.check(value)
         return value
 
@@ -133,14 +141,21 @@ class Varying(Reader):
             raise CaseError("may vary in space but not in time; take t and time tables out of it")
         if tree.is_number:
             self.limits.check(tree.content)
+        elif isinstance(given, Grid):
+            self._check_points(given)
         return given
 
     def schema(self) -> Schema:
-        if self.steady:
-            return {"type": ["number", "string"]}
-        row = ListOf(Number(), (2,)).schema()
-        rows = {"type": ["array", "string"], "items": row}
-        return {"type": ["number", "string", "object"], **table_schema({"table": rows})}
+        names = [name for name, form in FORMS.items() if form.steady or not self.steady]
+        return {"anyOf": [{"type": ["number", "string"]}, *({FORM: name} for name in names)]}
+
+    def _check_points(self, grid: Grid) -> None:
+        """A mark for a missing value, such as -999, would spoil the values around it unseen."""
+        if len(bad := grid.values[~self.limits.admit(grid.values)]):
+            raise CaseError(
+                f"{grid.source.get('file') or 'the grid'} holds {bad[0]:.12g}, but the values must "
+                f"be {self.limits}; check their unit, and delete the rows that have no value"
+            )
 
 
 @dataclass(frozen=True)
@@ -227,7 +242,8 @@ class PerNetwork(Reader):
 
     def read(self, raw: Any) -> Any:
         networks = current().networks
-        if isinstance(raw, dict) and not {"table", "callable"} & set(raw):
+        # A network hides a form of value that has its name.
+        if isinstance(raw, dict) and not ({*FORMS, "callable"} - set(networks)) & set(raw):
             missing = [name for name in networks if name not in raw]
             table = TableOf(NETWORK, self.item).read(raw)
             if self.complete and missing:

@@ -8,22 +8,25 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NoReturn
 
+from poropetsc.case.data.forms import FORMS, read_form
 from poropetsc.case.errors import CaseError, listing, shown, under
 from poropetsc.case.expressions import parsing, tree
 from poropetsc.case.expressions.dimensional import Dimensioned, analyse, common
+from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.expressions.tables import Table
-from poropetsc.case.text import units
-from poropetsc.case.text.decoding import read_text
-from poropetsc.case.text.dimensions import Dimension, Quantity, attach, cure, dimension_of
+from poropetsc.case.expressions.tabulated import Tabulated
+from poropetsc.case.text import dates, units
+from poropetsc.case.text.dimensions import SI, Dimension, Quantity, attach, cure, dimension_of
 from poropetsc.case.text.numerals import is_number, tidy
-from poropetsc.case.text.spreadsheets import read_sheet
+from poropetsc.case.text.spreadsheets import Sheet
 
 # A value as a case holds it. Text is an expression.
-Given = float | str | Table | Callable[..., Any]
+Given = float | str | Tabulated | Callable[..., Any]
 # The SI units that a key may come in; None admits any.
 Units = Collection[str] | None
 
@@ -46,12 +49,24 @@ class Scope:
     """Reads single values: converts units, parses expressions and checks their dimensions.
 
     It holds what they may refer to, and collects in `notes` the warnings that reading gives.
+
+    Attributes:
+        origin: the date of t = 0.
+        in_si: whether a quantity with a unit has been read so far, which puts a case in SI.
+        passed_over_units: whether a file's header was read before that, and so converted nothing.
+        sheets: the files that have been read, by path and sheet.
+        data: the parameters that are tables or grids, also those that turned out constant.
     """
 
     folder: Path = field(default_factory=Path.cwd)
     networks: tuple[str, ...] = ("p",)
     parameters: dict[str, Given] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    origin: datetime | None = None
+    in_si: bool = False
+    passed_over_units: bool = False
+    sheets: dict[tuple[Path, str | int | None], Sheet] = field(default_factory=dict)
+    data: dict[str, Tabulated] = field(default_factory=dict)
     _trees: dict[str, tree.Node] = field(default_factory=dict)
     _terms: dict[str, Dimensioned] = field(default_factory=dict)
     _uses: dict[str, list[str]] = field(default_factory=dict)
@@ -67,19 +82,23 @@ class Scope:
             with under(name):
                 parsing.check_parameter_name(name)
                 given = self.value(parameters[name], None)
+                if isinstance(given, Tabulated):
+                    self.data[name] = given
                 self._trees[name] = node = self.translate(given)
                 dimension = self.dimension(given)
                 self._terms[name] = Dimensioned(node, dimension)
                 self.parameters[name] = attach(node.content, dimension) if node.is_number else given
 
     def value(self, raw: Any, expected: Units) -> Given:
-        """Read a number, a quantity, an expression, a time table or a function."""
+        """Read a number, a quantity, an expression, a time table, a grid or a function."""
         if isinstance(raw, dict):
             return self._from_table(raw, expected)
-        if isinstance(raw, Table):
+        if isinstance(raw, Tabulated):
             return raw
         if callable(raw):
             return _checked_function(raw)
+        if self._is_date(raw, expected):
+            return self.number(raw, expected)
         if isinstance(raw, str) and not (is_number(tidy(raw)) or units.is_quantity(raw)):
             self.translate(raw)
             self._check(raw, expected)
@@ -87,7 +106,9 @@ class Scope:
         return self.number(raw, expected)
 
     def number(self, raw: Any, expected: Units) -> float:
-        """Read a number, a quantity or an expression that does not vary."""
+        """Read a number, a quantity or an expression that does not vary. A time may be a date."""
+        if self._is_date(raw, expected):
+            return attach(self._since_origin(raw), SI["s"])
         if isinstance(raw, str):
             return self._from_text(raw, expected)
         if isinstance(raw, bool) or not isinstance(raw, int | float):
@@ -96,12 +117,26 @@ class Scope:
             raise CaseError(f"is {shown(raw)}; write a finite number")
         return attach(raw, self._check(raw, expected)) if isinstance(raw, Quantity) else float(raw)
 
+    def duration(self, raw: Any) -> float:
+        """Read a length of time, which a date is not."""
+        if self._is_date(raw, ["s"]):
+            raise CaseError(f'is {shown(raw)}; write a length of time here, such as "1 day"')
+        return float(self.number(raw, ["s"]))
+
+    def converts_headers(self) -> bool:
+        """Whether the units in a file's header convert, as far as the case has been read."""
+        self.passed_over_units |= not self.in_si
+        return self.in_si
+
     def translate(self, given: Given, *, steady: bool = False) -> tree.Node:
         """Translate a value. A steady function is taken not to depend on time."""
         if isinstance(given, str):
             return parsing.parse(given, self._trees)
         if isinstance(given, Table):
             return tree.table(given)
+        if isinstance(given, Grid):
+            return tree.grid(given)
+        assert not isinstance(given, Tabulated)
         if callable(given):
             return tree.callback(given, tree.AXES if steady else tree.VARIABLES)
         return tree.number(given)
@@ -111,8 +146,8 @@ class Scope:
         try:
             if isinstance(given, str):
                 return analyse(given, self._terms)
-            if isinstance(given, Table):
-                return common(dict.fromkeys(map(dimension_of, given.values)), "holds")
+            if isinstance(given, Tabulated):
+                return common(given.dimensions, "holds")
         except CaseError as error:
             raise CaseError(
                 f"{_subject(given)} {error}{self._reasons(given)}; give both the same dimension"
@@ -159,6 +194,7 @@ class Scope:
             if not node.is_number:
                 raise CaseError(f"{shown(text)} varies; this key takes a constant")
             return attach(node.content, self._check(text, expected))
+        self.in_si = True
         if expected is None:
             return units.convert_any(text, [*parsing.BUILT_IN, *self.parameters])
         return units.convert(text, expected)
@@ -166,61 +202,40 @@ class Scope:
     def _from_table(self, raw: dict[str, Any], expected: Units) -> Given:
         if list(raw) == ["callable"]:
             return LostFunction(str(raw["callable"]))
-        if list(raw) != ["table"]:
+        if not (forms := [name for name in FORMS if name in raw]):
             raise CaseError(
-                f"is a table with the keys {list(raw)}; write a single value, or a time table "
-                'as { table = [[0, 0], [10, 1]] } or { table = "load.csv" }'
+                f"is a table with the keys {list(raw)}; write a single value, a time table as "
+                '{ table = [[0, 0], [10, 1]] } or { table = "load.csv" }, or { grid = "E.csv" }'
             )
-        with under("table"):
-            if isinstance(raw["table"], list):
-                return self._inline_table(raw["table"], expected)
-            return self._table_file(self.path(raw["table"]), expected)
+        return read_form(forms[0], raw, self, expected)
 
-    def _inline_table(self, rows: list[Any], expected: Units) -> Table:
-        pairs = []
-        for index, row in enumerate(rows):
-            with under(index):
-                pairs.append(self._row(row, expected))
-        return _table(pairs)
+    def _is_date(self, raw: Any, expected: Units) -> bool:
+        """Text such as 1/2/2000 is a quotient, unless it stands for a time beside an origin."""
+        if expected is not None and "s" not in expected:
+            return False
+        if not isinstance(raw, str):
+            return isinstance(raw, date | time)
+        if self.origin is not None and expected is not None:
+            return dates.is_date(tidy(raw)) and not re.fullmatch(r"\d+[-/]\d+", raw)
+        return dates.is_iso_date(raw)
 
-    def _table_file(self, path: Path, expected: Units) -> Table:
-        pairs, place = [], ""
-        try:
-            header, rows = read_sheet(read_text(path))
-            for line, cells in rows:
-                place = f"line {line}: "
-                pairs.append(self._row(cells, expected))
-            place = ""
-            self.notes += _unit_notes(path, header, rows[0].cells)
-            return _table(pairs)
-        except CaseError as error:
-            raise CaseError(f"{path}: {place}{error}") from None
-
-    def _row(self, row: Any, expected: Units) -> tuple[float, float]:
-        if not isinstance(row, list) or len(row) != 2:
-            raise CaseError(f"is {shown(row)}; write each row as [time, value]")
-        return self.number(row[0], ["s"]), self.number(row[1], expected)
+    def _since_origin(self, raw: str | date | time) -> float:
+        if self.origin is None:
+            raise CaseError(
+                f"{shown(raw)} is a date, but the case does not say when it starts; add the date "
+                "of t = 0 to [time], as in origin = 2024-03-04T08:00:00"
+            )
+        if isinstance(raw, time):
+            raw = datetime.combine(self.origin.date(), raw)
+        return dates.seconds_since(self.origin, dates.moment(raw))
 
 
 def _subject(given: Given) -> str:
     if isinstance(given, str):
         return f"the expression {shown(given)}"
-    return "the table" if isinstance(given, Table) else "the value"
-
-
-def _table(rows: list[tuple[float, float]]) -> Table:
-    return Table(tuple(time for time, _ in rows), tuple(value for _, value in rows))
-
-
-def _unit_notes(path: Path, header: list[str], cells: list[str]) -> Iterator[str]:
-    """A header such as "load (kPa)" may describe consistent units, or expect a conversion."""
-    for heading, cell in zip(header, cells, strict=False):
-        unit = re.search(r"[(\[](.+)[)\]]$", heading)
-        if unit and is_number(cell) and units.differs_from_si(unit[1]):
-            yield (
-                f"{path}: the numbers under {shown(heading)} are taken as they stand; to convert "
-                f'them to SI, write the unit in each cell, as in "1 {unit[1]}"'
-            )
+    if isinstance(given, Tabulated):
+        return "the table" if isinstance(given, Table) else "the grid"
+    return "the value"
 
 
 def _used(raw: Any, parameters: Collection[str]) -> list[str]:
@@ -242,10 +257,11 @@ def _in_order_of_use(uses: dict[str, list[str]]) -> list[str]:
 
 def _words(raw: Any) -> list[str]:
     """List the names that the expressions in a value use."""
-    if isinstance(raw, dict) and isinstance(rows := raw.get("table"), list):
-        return _words(rows)
+    if isinstance(raw, dict):  # Other keys of data hold the names of files, columns and units.
+        inline = [item for item in raw.values() if isinstance(item, list | dict)]
+        return _words([*inline, raw.get("repeat"), raw.get("surface")])
     if isinstance(raw, list):
-        return [word for item in raw for word in _words(item)]
+        return [word for item in raw if type(item) is not float for word in _words(item)]
     is_expression = isinstance(raw, str) and not units.is_quantity(raw)
     return parsing.mentioned(raw) if is_expression else []
 

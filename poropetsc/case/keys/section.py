@@ -1,13 +1,15 @@
 """What all the tables of a case have in common."""
 
+from collections.abc import Iterator
+from datetime import date
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from poropetsc.case.errors import CaseError, listing
-from poropetsc.case.expressions.tables import Table
+from poropetsc.case.errors import CaseError, Location, listing
+from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.scope import LostFunction
 
 
@@ -56,14 +58,23 @@ def plain(item: Any) -> Any:
         case dict():
             return {str(name): plain(value) for name, value in item.items() if value is not None}
         case list() | tuple():
-            return [plain(value) for value in item]
+            return [value if type(value) is float else plain(value) for value in item]
         case np.ndarray() | np.generic():
             return item.tolist()
         case PurePath():
             return str(item)
-        case Table():
-            return {"table": plain(list(zip(item.times, item.values, strict=True)))}
+        case Tabulated():
+            return item.document()
     return item
+
+
+def data_in(item: Any, location: Location = ()) -> Iterator[tuple[Location, Tabulated]]:
+    """The time tables and grids in a part of a case, each with its place."""
+    if isinstance(item, Tabulated):
+        yield location, item
+    elif isinstance(item, Section | dict | tuple):
+        for name, part in enumerate(item) if isinstance(item, tuple) else dict(item).items():
+            yield from data_in(part, (*location, name))
 
 
 def storable(item: Any) -> Any:
@@ -72,9 +83,11 @@ def storable(item: Any) -> Any:
         case dict():
             return {name: storable(value) for name, value in item.items()}
         case list():
-            return [storable(value) for value in item]
+            return [value if type(value) is float else storable(value) for value in item]
         case float():
             return float(item)
+        case date():
+            return item.isoformat()
         case LostFunction():
             return {"callable": item.name}
     if callable(item):

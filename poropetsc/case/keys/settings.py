@@ -1,6 +1,7 @@
 """The tables of a case that say how to solve: elements, time, solver and output."""
 
 import math
+from datetime import date, datetime
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
@@ -19,8 +20,10 @@ from poropetsc.case.keys.readers import (
     Vector,
     Whole,
 )
+from poropetsc.case.keys.scope import current
 from poropetsc.case.keys.section import Section, key, required
 from poropetsc.case.limits import NOT_NEGATIVE, POSITIVE, SAME_TIME, Interval
+from poropetsc.case.text.dates import moment
 
 _STEPS = Whole(1)
 _TOLERANCE = Number("", Interval(0, 1, closed=False))
@@ -31,10 +34,31 @@ class Elements(Section):
     pressure: Annotated[int, Whole(1, 4)] = key("Degree of the pressures.", 1)
 
 
+class _Date(Reader):
+    def read(self, raw: Any) -> datetime:
+        if not isinstance(raw, str | date):
+            raise CaseError(f"is {shown(raw)}; write a date like 2024-03-04T08:00:00")
+        return moment(raw)
+
+    def schema(self) -> Schema:
+        return {"type": "string"}
+
+
+class _Duration(Number):
+    def read(self, raw: Any) -> float:
+        return super().read(current().duration(raw))
+
+
+DATE = _Date()
+
+
 class Time(Section):
+    origin: Annotated[datetime | None, DATE] = key(
+        "The date of t = 0; any time may then be a date."
+    )
     end: Annotated[float, Number("s", POSITIVE)] = required("The last time; the first is 0.")
     steps: Annotated[int | None, _STEPS] = key("Number of steps.")
-    step: Annotated[float | None, Number("s", POSITIVE)] = key(
+    step: Annotated[float | None, _Duration("s", POSITIVE)] = key(
         "Size of the steps; reduced if it does not divide the end."
     )
     tolerance: Annotated[float | None, _TOLERANCE] = key("Error tolerance of adaptive steps.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from poropetsc.case.errors import CaseError, Location, dotted
+from poropetsc.case.expressions.tree import Node, walk
 from poropetsc.case.keys.readers import ListOf, PerNetwork, Steady, Varying
 from poropetsc.case.keys.scope import Given, Scope
 from poropetsc.case.keys.section import Section
@@ -66,6 +67,7 @@ class Entry:
     def value(self) -> Value:
         self._check_thickness(self.held)
         tree = self.setting.scope.translate(self.held, steady=self.reader.steady)
+        self._check_axes(tree)
         return Value(tree, self.key, self.reader.limits)
 
     def optional(self) -> Value | None:
@@ -85,6 +87,15 @@ class Entry:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.key}: {message}")
+
+    def _check_axes(self, tree: Node) -> None:
+        """In an expression z is 0 in 2D, but a profile along z was meant to vary."""
+        grids = (node for node in walk(tree) if node.kind == "grid")
+        if self.setting.dim == 2 and any("z" in node.variables for node in grids):
+            raise self.error(
+                'its grid varies along z, but a 2D mesh has only x and y; add y = "z" to the grid '
+                'if that column is the elevation, and x = "x" if it has that too'
+            )
 
     def _check_thickness(self, given: Given) -> None:
         if self.reader.plane_unit is None:

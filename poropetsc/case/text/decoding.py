@@ -14,19 +14,36 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+MOST_BYTES = 250_000_000
 
 
 def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
+    return as_text(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        content = path.read_bytes()
+        size = path.stat().st_size
+        with path.open("rb") as file:  # A pipe has no size, and may have no end.
+            content = b"" if size > MOST_BYTES else file.read((size or MOST_BYTES) + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise CaseError(f"cannot be read ({cause}); check the path") from None
+    if max(size, len(content)) > MOST_BYTES:
+        raise CaseError(
+            f"is larger than the limit of {MOST_BYTES // 10**6} MB; keep only the rows and columns "
+            "that the run needs"
+        )
+    return content
+
+
+def as_text(content: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
     text = _decode(content)
     if "\0" in text:
         raise CaseError("is not a text file; save it as plain text in UTF-8")
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text).replace("\r", "\n")
 
 
 def _decode(content: bytes) -> str:

@@ -5,6 +5,8 @@ import re
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 NUMBER = rf"[+-]?{UNSIGNED}(?:[eE][+-]?[0-9]+)?"
 FORTRAN = rf"(?<![\w.])({UNSIGNED})[dD]([+-]?[0-9]+)(?![\w.])"
+# The digits of a number, with whatever marks set off its decimals and thousands.
+FIGURES = re.compile(r"[+-]?[.,]?\d[\d.,'’]*(?: \d{3}[\d.,]*)*")
 
 _FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
 _TYPESET = str.maketrans(_FULL_WIDTH | {"\u2212": "-", "\u2013": "-", "\u200b": "", "\ufeff": ""})

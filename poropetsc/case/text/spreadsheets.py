@@ -1,131 +1,191 @@
-"""The two columns of a CSV file, as spreadsheets and people write them."""
+"""The columns of a CSV file or a workbook's sheet, as spreadsheets and people write them."""
 
-import csv
-import re
-from typing import NamedTuple
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, dropwhile, islice, zip_longest
+from typing import Literal
 
-from poropetsc.case.errors import CaseError, shown
-from poropetsc.case.text.numerals import is_number, tidy
-from poropetsc.case.text.units import is_quantity
+from poropetsc.case.errors import CaseError, listing, shown, suggestion
+from poropetsc.case.text.dates import is_clock, is_date
+from poropetsc.case.text.decimals import decimal_mark
+from poropetsc.case.text.header import Header, reach, read_header
+from poropetsc.case.text.headings import Heading, is_usual_unit
+from poropetsc.case.text.numerals import tidy
+from poropetsc.case.text.rows import Row, cut, find_delimiter, is_datum, is_numeric
 
-_DELIMITERS = ";\t,| "
-_FIGURES = re.compile(r"[+-]?[.,]?\d[\d.,'’]*(?: \d{3}[\d.,]*)*")
-# A spreadsheet's error, such as #VALUE! or #N/A, beside a number is no comment.
-_COMMENT = re.compile(r'["\s]*#(?![A-Z#][A-Z0/#]*[!?]?"?[,;\t|]["\s]*[-+.\d])')
-_TIME = re.compile(r"(t|time|zeit|temps|tiempo|tempo|tijd|tid)\b", re.IGNORECASE)
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+MOST_ROWS, MOST_CELLS, LONGEST_LINE = 2_000_000, 20_000_000, 100_000
+_SAMPLE = 50  # filled cells, which show what a column holds
+_THIN_OUT = "keep only the rows and columns that the run needs"
 
 
-class Row(NamedTuple):
-    line: int
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`number` counts from 1, and includes the empty columns of the file."""
+
+    number: int
+    heading: Heading
     cells: list[str]
 
+    @cached_property
+    def kind(self) -> Literal["date", "clock", "number", "text"]:
+        """What most cells hold. The others are refused when the column is read."""
+        sample = [tidy(cell) for cell in islice(filter(None, self.cells), _SAMPLE)]
+        if self.heading.says_remark:
+            return "text"
+        if 2 * sum(map(is_date, sample)) >= len(sample):
+            return "date"
+        if 2 * sum(map(is_clock, sample)) >= len(sample):
+            return "clock"
+        return "number" if 2 * sum(map(is_numeric, sample)) >= len(sample) else "text"
 
-def read_sheet(text: str) -> tuple[list[str], list[Row]]:
-    """Return the header, and rows of a time and a value: numbers with points, or quantities."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not _COMMENT.match(line)
-    ]
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(lines[-100:], candidate))
-    rows = _cut(lines, delimiter)
-    start = _start_of_data(rows)
-    mark = _decimal_mark(rows[start:], delimiter)
-    data = [Row(n, [_with_point(cell, mark, n) for cell in cells]) for n, cells in rows[start:]]
-    header = rows[start - 1].cells if start else []
-    if [bool(_TIME.match(heading)) for heading in header] == [False, True]:
-        return header[::-1], [Row(line, cells[::-1]) for line, cells in data]
-    return header, data
+    @cached_property
+    def counts_rows(self) -> bool:
+        if not all(cell.isdecimal() and len(cell) < 10 for cell in self.cells):
+            return False
+        return all(int(cell) == n for n, cell in enumerate(self.cells, start=int(self.cells[0])))
 
-
-def _cut(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    """Cut lines into cells, leaving out the empty cells and rows that spreadsheets pad with."""
-    rows = [Row(number, _cells(line, delimiter)) for number, line in lines]
-    return [row for row in rows if row.cells]
+    def __str__(self) -> str:
+        return shown(self.heading.text) if self.heading.text else f"column {self.number}"
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = " ".join(line.split())
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = [line]
-    return [cell for cell in map(tidy, cells) if cell]
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The columns that hold anything, the line of each row, and the `title` lines above them."""
+
+    columns: list[Column]
+    lines: Sequence[int]
+    title: list[str]
+    delimiter: str
+    name: str = ""  # within a workbook
+
+    @property
+    def points_may_group(self) -> bool:
+        """Whether 1.000 may be a thousand: between semicolons, and as text in a workbook."""
+        return self.delimiter == ";" or bool(self.name)
+
+    @cached_property
+    def has_header(self) -> bool:
+        return any(column.heading.text for column in self.columns)
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark, if any number shows it."""
+        numeric = [column.cells for column in self.columns if column.kind == "number"]
+        return decimal_mark(filter(None, chain.from_iterable(zip(*numeric, strict=True))))
+
+    @cached_property
+    def data(self) -> list[Column]:
+        """The columns without remarks, and without an index."""
+        data = [column for column in self.columns if column.kind != "text"]
+        if not self.has_header:
+            return data
+        placed = [c for c in data if c.kind != "number" or c.heading.says_time or c.heading.axis]
+
+        def is_index(column: Column) -> bool:
+            if column.kind != "number" or not column.heading.says_index:
+                return False
+            # pandas gives its index no heading, but that may be the time.
+            if not column.heading.text and not placed:
+                return False
+            unnamed_first = not column.heading.text and column is data[0]
+            return unnamed_first or (len(data) > 2 and column.counts_rows)
+
+        return [column for column in data if not is_index(column)]
+
+    def column(self, wanted: str | int, key: str) -> Column:
+        """Find a column by its number, or by its heading with or without the unit."""
+        found = [column for column in self.columns if column.number == wanted]
+        if isinstance(wanted, str):
+            name = tidy(wanted)
+            for spell in (str, str.casefold):
+                found = found or [c for c in self.columns if spell(c.heading.text) == spell(name)]
+                found = found or [c for c in self.columns if spell(c.heading.name) == spell(name)]
+        if len(found) > 1:
+            numbers = listing((column.number for column in found), "or")
+            raise CaseError(f"has several columns {shown(wanted)}; set {key} to {numbers}")
+        if not found:
+            named = isinstance(wanted, str) and self.has_header
+            known = [c.heading.text if named else str(c.number) for c in self.columns]
+            hint = suggestion(wanted if isinstance(wanted, str) else "", filter(None, known[:50]))
+            raise CaseError(f"{key} is {shown(wanted)}, but no such column holds anything; {hint}")
+        return found[0]
 
 
-def _fitness(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, int]:
-    widths = [len(row.cells) for row in _cut(lines, delimiter) if _is_data(row)]
-    return widths.count(2), len(widths)
-
-
-def _is_data(row: Row) -> bool:
-    return len(row.cells) > 1 and all(map(_is_numeric, row.cells))
-
-
-def _is_numeric(cell: str) -> bool:
-    if is_number(cell):
-        return True
-    plain = _FIGURES.sub("1", cell, count=1)
-    return cell[-1] != "," and (is_number(plain) or is_quantity(plain))
-
-
-def _start_of_data(rows: list[Row]) -> int:
-    """Skip the title and the header, but nothing that may be a mistyped row of data."""
-    start = next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
-    for index, (line, cells) in enumerate(rows):
-        if index >= start:
-            sound = len(cells) == 2 and _is_data(rows[index])
-        else:
-            suspects = cells if index == start - 1 else cells[:1]
-            sound = not any(_is_numeric(cell) and not is_quantity(cell) for cell in suspects)
-        if not sound:
-            raise CaseError(
-                f"line {line} holds {shown(' | '.join(cells))}, not a time and a value; keep just "
-                "two numbers (set apart by ; if they have decimal commas) or start the line with #"
-            )
-    if start == len(rows):
-        last = f" (line {rows[-1].line} is {shown(' '.join(rows[-1].cells))})" if rows else ""
-        raise CaseError(f"holds no rows of numbers{last}; write a time and a value on each line")
-    return start
-
-
-def _decimal_mark(rows: list[Row], delimiter: str) -> str:
-    """Find the mark from a number that can be read in only one way, as 1,000 cannot."""
-    marked = [
-        (line, cell, match[0])
-        for line, cells in rows
-        for cell in cells
-        if (match := _FIGURES.match(cell)) and re.search("[.,]", match[0])
-    ]
-    for _, cell, figures in marked:
-        if not _EITHER_WAY.fullmatch(figures) or (figures != cell and not is_quantity(cell)):
-            last = re.findall("[.,]", figures)[-1]
-            return last if figures.count(last) == 1 else _other(last)
-    for line, cell, figures in marked:
-        if "," in figures or delimiter == ";":
-            raise CaseError(
-                f"line {line}: {shown(cell)} is ambiguous, as its mark may set off decimals or "
-                "thousands; add a 0 to the decimals, or delete the thousands separator"
-            )
-    return "."
-
-
-def _with_point(cell: str, mark: str, line: int) -> str:
-    if mark == "." and is_number(cell):
-        return cell
-    figures = _FIGURES.match(cell)
-    whole, _, decimals = (figures[0] if figures else "").partition(mark)
-    separator = f"[{_other(mark)} '’]"
-    grouped = rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:{separator}\d{{3}})+)"
-    if not (figures and re.fullmatch(grouped, whole) and re.fullmatch(r"\d*", decimals)):
+def read_sheet(text: str, delimiter: str | None = None) -> Sheet:
+    if (count := text.count("\n")) > MOST_ROWS + 100:
+        raise CaseError(f"has {count:,} lines, over the limit of {MOST_ROWS:,}; {_THIN_OUT}")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > LONGEST_LINE:
         raise CaseError(
-            f"line {line}: {shown(cell)} is not a number with the decimal mark {shown(mark)}; "
-            "use one decimal mark throughout, and no thousands separators"
+            f"line {lines.index(longest) + 1} is longer than the limit of {LONGEST_LINE:,} "
+            "characters; write each row on a line of its own"
         )
-    return f"{re.sub(separator, '', whole)}.{decimals}{cell[figures.end() :]}"
+    if delimiter is None:
+        delimiter = find_delimiter(lines)
+        if delimiter == "\t" and "\t\t" in text:
+            lines = _closed_up(lines)
+    header = read_header(lines, delimiter)
+    width = max(len(header.headings), len(header.first.cells))
+    if (size := width * (len(lines) - header.first.line)) > MOST_CELLS:
+        raise CaseError(f"has {size:,} cells, over the limit of {MOST_CELLS:,}; {_THIN_OUT}")
+    if header.headings and delimiter != " ":
+        width = len(header.headings)
+    numbers, cells = array("l"), list[str]()
+    for line, row in _rows(lines, delimiter, header, width):
+        numbers.append(line)
+        cells += row
+    headings = header.headings + [Heading()] * (width - len(header.headings))
+    columns = [
+        Column(index + 1, heading, [cell.strip() for cell in cells[index::width]])
+        for index, heading in enumerate(headings[:width])
+    ]
+    filled = [column for column in columns if any(column.cells)]
+    return Sheet(list(_with_units(filled)), numbers, header.title, delimiter)
 
 
-def _other(mark: str) -> str:
-    return "," if mark == "." else "."
+def _closed_up(lines: list[str]) -> list[str]:
+    """Two columns may be lined up by any number of tabs, which then mark no empty cells."""
+    closed = []
+    for line in lines:
+        cells = [cell for cell in line.split("\t") if cell.strip()]
+        if len(cells) > 2:
+            return lines
+        closed.append("\t".join(cells) if len(cells) == 2 else line)
+    return closed
+
+
+def _rows(
+    lines: Sequence[str], delimiter: str, header: Header, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Rows of `width` cells. One may lack or add remarks, but no number may change its column."""
+    by_position = bool(header.headings) and delimiter != " "
+    expected = reach(header.first.cells)
+    for line, cells in dropwhile(lambda row: row[0] < header.first.line, cut(lines, delimiter)):
+        if len(cells) != width or (delimiter == " " and width > expected):
+            row = Row(line, [tidy(cell) for cell in cells])
+            if not row.filled:
+                continue
+            beyond = [cell for cell in row.cells[width:] if cell]
+            if any(map(is_datum, beyond[:1])) if by_position else reach(row.cells) != expected:
+                raise CaseError(
+                    f"line {line} holds {shown(' | '.join(row.filled))}, which does not fit the "
+                    "other rows; give each row the same columns (set apart by ; if they have "
+                    "decimal commas), or start the line with #"
+                )
+            cells = (cells + [""] * width)[:width]
+        yield line, cells
+
+
+def _with_units(columns: list[Column]) -> Iterator[Column]:
+    """A column of units makes quantities of the numbers before it."""
+    for column, after in zip_longest(columns, columns[1:]):
+        if after and column.kind == "number" and after.kind == "text":
+            named = after.heading.words in ("unit", "units", "einheit", "uom")
+            if named or (
+                not after.heading.text and all(map(is_usual_unit, set(after.cells) - {""}))
+            ):
+                pairs = zip(column.cells, after.cells, strict=True)
+                column = replace(column, cells=[a and f"{a} {b}".strip() for a, b in pairs])
+        yield column

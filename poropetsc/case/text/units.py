@@ -39,6 +39,7 @@ _PHRASES = {
     r"\b([kKM]?N|[kK]g|g)(?=[cm]?m\*\*-)": r"\1*",
 }
 _AMBIGUOUS_PHRASES = {
+    r"^[kKMG] Pa$": "its first letter may be a prefix or a name; write it like kPa or Pa",
     r"\b[MG]m\*\*3": "its prefix may count m or m^3; write m^3, or hm^3 for a million",
     r"\bNm\*\*3": "a normal cubic metre depends on the gas; give the volume in place, in m^3",
     r"\b(mpa|Mpa|MPA)[ *](?i:s|sec)\b": "its prefix may be milli or mega; write mPa s or MPa s",
@@ -90,6 +91,14 @@ def convert_any(text: str, names: Collection[str]) -> float:
         return _in_si(text, first)
     choices = listing((shown(reading.name) for reading in readings), "or")
     raise CaseError(f"{shown(text)} is ambiguous; write {choices}")
+
+
+def is_unit(spelling: str) -> bool:
+    """Whether `spelling` is a unit, even if an ambiguous one."""
+    try:
+        return bool(_readings(spelling))
+    except CaseError:
+        return True
 
 
 def differs_from_si(spelling: str) -> bool:
