@@ -8,7 +8,10 @@ import pytest
 from jsonschema import Draft4Validator
 from support.documents import MINIMAL, SOIL
 from support.launch import CHECKOUT
+from support.records import saved
+from support.workbooks import write_workbook
 
+from poropetsc.case.data.forms import FORMS
 from poropetsc.case.expressions.operations import FUNCTIONS
 from poropetsc.case.expressions.parsing import DEEPEST, LONGEST
 from poropetsc.case.json_schema import SCHEMA_FILE, json_schema
@@ -71,6 +74,24 @@ def test_the_manuals_examples_are_valid(block):
     assert resolve(case, 2).media
     VALIDATOR.validate(document)
     VALIDATOR.validate(case.resolved())
+
+
+def test_the_page_on_tables_has_their_keys_and_valid_examples(tmp_path):
+    page = (CHECKOUT / "docs" / "tables.md").read_text(encoding="utf-8")
+    tables = re.findall(r"^\| Key .*\n.*\n((?:\|.*\n)+)", page, re.M)
+    for table, (name, form) in zip(tables, FORMS.items(), strict=True):
+        keys = " ".join(row.split("|")[1] for row in table.splitlines())
+        assert set(re.findall(r"\w+", keys)) == {name, *form.options}
+    saved(tmp_path, re.search(r"```csv\n(.*?)```", page, re.S)[1], "log.csv")
+    saved(tmp_path, "y,E\n0,1\n1,2\n", "moduli.csv")
+    rates = [["Date", "PW1 (m2/day)"], ["2024-03-04", 0], ["2024-03-05", -8.64]]
+    write_workbook(tmp_path / "rates.xlsx", Rates=rates)
+    for block in re.findall(r"```toml\n(.*?)```", page, re.S):
+        document = MINIMAL | {"time": {"end": "1 day", "steps": 1}} | tomllib.loads(block)
+        case = Case.from_document(document, "page", tmp_path)
+        assert resolve(case, 2).media and not case.notes
+        VALIDATOR.validate(json.loads(json.dumps(document, default=str)))
+        VALIDATOR.validate(case.resolved())
 
 
 def test_the_shipped_cases_satisfy_the_schema():

@@ -93,6 +93,7 @@ FILES = {
     "full width": CLEAN.replace("0", "０"),
     "quantities": CLEAN.replace("10,-2500", "10 s,-2.5 kPa").replace("1500", "25 min"),
     "lined up by tabs": CLEAN.replace("0,0", "0\t\t0").replace(",", "\t"),
+    "stray commas": CLEAN.replace("0,0", ",0,,0"),
     "markdown": "```\n|t|p|\n|---|---|\n|"
     + CLEAN.replace(",", "|").replace("\n", "|\n|")
     + "\n```",
@@ -134,6 +135,9 @@ def test_files_as_people_save_them_read_like_the_clean_one(read, name):
         ("t,p\n0,1\n2,1\n1,2\n", "line 4: .*sort the rows"),
         ("t,p\n0,1\n1;2\n2,3\n", 'line 3: "1;2" is not a row of numbers'),
         ("t,p\n0,1\n0,5,1\n", "line 3 .*decimal commas"),
+        ("0(s),1\n1,2\n2,3\n", "line 1 .*neither a header nor a row"),
+        ("0;1\n1,2\n2,3\n", "line 1 .*neither a header nor a row"),
+        ("t p\n0 1\n1 2 kPa\n", "line 3 .*does not fit"),
         ("t p q\n0 1 2\n1 3\n", "line 3 .*does not fit"),
         ("well,t,q\nA,0,n/a\nA,1,2\nA,2,3\n", 'line 2: "n/a" is not a number'),
         ("well,t,q\nA,0,1\nB,0,2\nA,1,1\nB,1,2\n", 'line 3: .*"A" and "B" share the column'),

@@ -170,7 +170,7 @@ def described(column: Column, unit: str, **more: str) -> dict[str, Any]:
 
 def _read(path: Path, sheet: str | int | None) -> Sheet:
     if is_workbook(content := read_bytes(path)):
-        return read_workbook(content, sheet)
+        return read_workbook(path, sheet)
     if sheet is not None:
         raise CaseError("is no workbook, so it has no sheets; delete the key sheet")
     return read_sheet(as_text(content))

@@ -1,6 +1,5 @@
 """Reads `{ table = ... }`, and checks it against the time of the run."""
 
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -114,7 +113,7 @@ def _inline(rows: list[Any], options: Options, scope: "Scope", expected: "Units"
     try:
         times = inline_numbers([row[0] for row in rows], scope, ["s"], units[0])
         values = inline_numbers([row[1] for row in rows], scope, expected, units[1])
-        dated = any(isinstance(row[0], date) for row in rows)
+        dated = any(type(row[0]) is not float and scope.is_date(row[0], ["s"]) for row in rows)
         source: dict[str, Any] = {"file": None, "sheet": None, "columns": {}, "dated": dated}
         return _table(times.values, values, options, scope, source)
     except RowError as error:

@@ -97,7 +97,7 @@ class Scope:
             return raw
         if callable(raw):
             return _checked_function(raw)
-        if self._is_date(raw, expected):
+        if self.is_date(raw, expected):
             return self.number(raw, expected)
         if isinstance(raw, str) and not (is_number(tidy(raw)) or units.is_quantity(raw)):
             self.translate(raw)
@@ -107,7 +107,7 @@ class Scope:
 
     def number(self, raw: Any, expected: Units) -> float:
         """Read a number, a quantity or an expression that does not vary. A time may be a date."""
-        if self._is_date(raw, expected):
+        if self.is_date(raw, expected):
             return attach(self._since_origin(raw), SI["s"])
         if isinstance(raw, str):
             return self._from_text(raw, expected)
@@ -119,9 +119,19 @@ class Scope:
 
     def duration(self, raw: Any) -> float:
         """Read a length of time, which a date is not."""
-        if self._is_date(raw, ["s"]):
+        if self.is_date(raw, ["s"]):
             raise CaseError(f'is {shown(raw)}; write a length of time here, such as "1 day"')
         return float(self.number(raw, ["s"]))
+
+    def is_date(self, raw: Any, expected: Units) -> bool:
+        """Text such as 1/2/2000 is a quotient, unless it stands for a time beside an origin."""
+        if expected is not None and "s" not in expected:
+            return False
+        if not isinstance(raw, str):
+            return isinstance(raw, date | time)
+        if self.origin is not None and expected is not None:
+            return dates.is_date(tidy(raw)) and not re.fullmatch(r"\d+[-/]\d+", raw)
+        return dates.is_iso_date(raw)
 
     def converts_headers(self) -> bool:
         """Whether the units in a file's header convert, as far as the case has been read."""
@@ -208,16 +218,6 @@ class Scope:
                 '{ table = [[0, 0], [10, 1]] } or { table = "load.csv" }, or { grid = "E.csv" }'
             )
         return read_form(forms[0], raw, self, expected)
-
-    def _is_date(self, raw: Any, expected: Units) -> bool:
-        """Text such as 1/2/2000 is a quotient, unless it stands for a time beside an origin."""
-        if expected is not None and "s" not in expected:
-            return False
-        if not isinstance(raw, str):
-            return isinstance(raw, date | time)
-        if self.origin is not None and expected is not None:
-            return dates.is_date(tidy(raw)) and not re.fullmatch(r"\d+[-/]\d+", raw)
-        return dates.is_iso_date(raw)
 
     def _since_origin(self, raw: str | date | time) -> float:
         if self.origin is None:

@@ -1,1 +1,1 @@
-"""Text as people save it: encodings, numerals, units and spreadsheets."""
+"""Text as people save it: encodings, numerals, units, dates and spreadsheets."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from poropetsc.case.errors import CaseError, shown
 from poropetsc.case.text.dates import is_date
 from poropetsc.case.text.headings import Heading, is_unit_cell
-from poropetsc.case.text.numerals import tidy
+from poropetsc.case.text.numerals import FIGURES, is_number, tidy
 from poropetsc.case.text.rows import Row, cut, is_comment, is_data, is_datum, split
 from poropetsc.case.text.units import is_quantity
 
@@ -65,7 +65,9 @@ def _above_data(lines: Sequence[str], delimiter: str) -> tuple[list[Row], Row]:
         first = rows.pop()
     for row in rows:
         suspects = row.filled if row is rows[-1] and not _has_names(row) else row.filled[:1]
-        if any(_is_bare_datum(cell) and not is_date(cell) for cell in suspects):
+        parts = re.split(r"[,;| ]+", " ".join(row.filled))  # as with another delimiter
+        numbers = len(parts) > 1 and all(map(is_number, parts))
+        if numbers or any(_is_bare_datum(cell) and not is_date(cell) for cell in suspects):
             raise CaseError(
                 f"line {row.line} holds {shown(' | '.join(row.filled))}, which is neither a header "
                 "nor a row of numbers; correct it, or start the line with #"
@@ -94,7 +96,7 @@ def _is_bare_datum(cell: str) -> bool:
 
 def _is_name(cell: str) -> bool:
     heading = Heading.of(cell)
-    return not is_datum(cell) and bool(heading.says_time or heading.axis)
+    return not (is_datum(cell) or FIGURES.match(cell)) and bool(heading.says_time or heading.axis)
 
 
 def _has_names(row: Row) -> bool:

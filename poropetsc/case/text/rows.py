@@ -82,10 +82,10 @@ def find_delimiter(lines: Sequence[str]) -> str:
     sample = sample[:_SAMPLE] + sample[_SAMPLE:][-_SAMPLE:]
     rows = {mark: [_tidy_cells(line, mark) for line in sample] for mark in ";\t|, "}
     data = {mark: [is_data(cells) for cells in rows[mark]] for mark in rows}
-    for mark in ";\t|":
-        others = zip(sample, data[","], data[" "], strict=True)
-        if any(data[mark]) and all(mark in line for line, *found in others if any(found)):
-            return mark
+    mark = max(";\t|", key=lambda mark: sum(data[mark]))
+    others = zip(sample, data[","], data[" "], strict=True)
+    if any(data[mark]) and all(mark in line for line, *found in others if any(found)):
+        return mark
 
     def fitness(mark: str) -> tuple[int, int, int]:
         found = [cells for cells, good in zip(rows[mark], data[mark], strict=True) if good]

@@ -1,5 +1,6 @@
 """The columns of a CSV file or a workbook's sheet, as spreadsheets and people write them."""
 
+import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,8 @@ from poropetsc.case.text.dates import is_clock, is_date
 from poropetsc.case.text.decimals import decimal_mark
 from poropetsc.case.text.header import Header, reach, read_header
 from poropetsc.case.text.headings import Heading, is_usual_unit
-from poropetsc.case.text.numerals import tidy
-from poropetsc.case.text.rows import Row, cut, find_delimiter, is_datum, is_numeric
+from poropetsc.case.text.numerals import FIGURES, tidy
+from poropetsc.case.text.rows import Row, cut, find_delimiter, is_comment, is_datum, is_numeric
 
 MOST_ROWS, MOST_CELLS, LONGEST_LINE = 2_000_000, 20_000_000, 100_000
 _SAMPLE = 50  # filled cells, which show what a column holds
@@ -124,8 +125,8 @@ def read_sheet(text: str, delimiter: str | None = None) -> Sheet:
         )
     if delimiter is None:
         delimiter = find_delimiter(lines)
-        if delimiter == "\t" and "\t\t" in text:
-            lines = _closed_up(lines)
+        if delimiter != " " and re.search(f"[\n{delimiter}] *[{delimiter}]", f"\n{text}"):
+            lines = _closed_up(lines, delimiter)
     header = read_header(lines, delimiter)
     width = max(len(header.headings), len(header.first.cells))
     if (size := width * (len(lines) - header.first.line)) > MOST_CELLS:
@@ -145,15 +146,18 @@ def read_sheet(text: str, delimiter: str | None = None) -> Sheet:
     return Sheet(list(_with_units(filled)), numbers, header.title, delimiter)
 
 
-def _closed_up(lines: list[str]) -> list[str]:
+def _closed_up(lines: list[str], delimiter: str) -> list[str]:
     """Two columns may be lined up by any number of tabs, which then mark no empty cells."""
-    closed = []
+    closed, places = [], set()
     for line in lines:
-        cells = [cell for cell in line.split("\t") if cell.strip()]
-        if len(cells) > 2:
+        cells = {index: cell for index, cell in enumerate(line.split(delimiter)) if cell.strip()}
+        if len(cells) == 2 and not is_comment(line):
+            places.add(tuple(cells))
+            line = delimiter.join(cells.values())
+        elif len(cells) > 2 and not is_comment(line):
             return lines
-        closed.append("\t".join(cells) if len(cells) == 2 else line)
-    return closed
+        closed.append(line)
+    return closed if len(places) > 1 else lines
 
 
 def _rows(
@@ -167,8 +171,9 @@ def _rows(
             row = Row(line, [tidy(cell) for cell in cells])
             if not row.filled:
                 continue
-            beyond = [cell for cell in row.cells[width:] if cell]
-            if any(map(is_datum, beyond[:1])) if by_position else reach(row.cells) != expected:
+            extra = next(filter(None, row.cells[width:]), "")
+            lost = FIGURES.match(extra) or is_datum(extra) or is_usual_unit(extra)
+            if lost or not (by_position or reach(row.cells) == expected):
                 raise CaseError(
                     f"line {line} holds {shown(' | '.join(row.filled))}, which does not fit the "
                     "other rows; give each row the same columns (set apart by ; if they have "

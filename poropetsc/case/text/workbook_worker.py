@@ -1,24 +1,28 @@
-"""Prints the sheets of the workbook on standard input as JSON, each as text with tabs.
+"""Prints the sheets of a workbook as JSON, each as text with tabs.
 
 It runs as a process of its own with little memory. The reader holds a sheet as a full rectangle,
 so one stray cell far from the table asks for gigabytes, and failing that the reader aborts.
 """
 
-import io
 import json
 import resource
 import sys
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 
-def main(memory: int, most_cells: int, wanted: str | int | None) -> dict[str, Any]:
+def main(path: str, memory: int, most_cells: int, wanted: str | int | None) -> dict[str, Any]:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     _, hard = resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (memory if hard < 0 else min(memory, hard), hard))
     import python_calamine as calamine
 
-    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    try:
+        with Path(path).open("rb") as file:  # by its content, since extensions can be wrong
+            book = calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError:
+        book = calamine.CalamineWorkbook.from_path(path)  # which says what is wrong
     texts = {}
     for number, about in enumerate(book.sheets_metadata, start=1):
         if wanted is None:

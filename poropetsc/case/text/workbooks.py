@@ -1,6 +1,5 @@
 """Sheets of Excel and OpenDocument workbooks, which python-calamine reads."""
 
-import io
 import json
 import re
 import subprocess
@@ -26,11 +25,10 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_EXCEL))
 
 
-def read_workbook(content: bytes, wanted: str | int | None) -> Sheet:
+def read_workbook(path: Path, wanted: str | int | None) -> Sheet:
     """The sheet of that name or number, or else the only one that holds a table."""
-    if content.startswith(_ZIP):
-        _check_unpacked_size(content)
-    answer = _ask_worker(content, wanted)
+    _check_unpacked_size(path)
+    answer = _ask_worker(path, wanted)
     texts: dict[str, str] = answer["texts"]
     if wanted is not None and not texts:
         hint = suggestion(wanted if isinstance(wanted, str) else "", answer["names"] or ["none"])
@@ -53,11 +51,11 @@ def read_workbook(content: bytes, wanted: str | int | None) -> Sheet:
     return sheet
 
 
-def _check_unpacked_size(content: bytes) -> None:
+def _check_unpacked_size(path: Path) -> None:
     """A workbook that understates its size runs into the worker's limits instead."""
-    size = 0
-    damage = (zipfile.BadZipFile, ValueError, NotImplementedError)  # which the worker reports
-    with suppress(*damage), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    size = 0  # of the old Excel format, and of a damaged archive, which the worker reports
+    damage = (zipfile.BadZipFile, OSError, ValueError, NotImplementedError)
+    with suppress(*damage), zipfile.ZipFile(path) as archive:
         size = sum(part.file_size for part in archive.infolist())
     if size > MOST_BYTES:
         raise CaseError(
@@ -66,10 +64,11 @@ def _check_unpacked_size(content: bytes) -> None:
         )
 
 
-def _ask_worker(content: bytes, wanted: str | int | None) -> dict[str, Any]:
-    command = [sys.executable, "-P", str(_WORKER), json.dumps([_MEMORY, MOST_CELLS, wanted])]
+def _ask_worker(path: Path, wanted: str | int | None) -> dict[str, Any]:
+    request = json.dumps([str(path), _MEMORY, MOST_CELLS, wanted])
+    command = [sys.executable, "-P", str(_WORKER), request]
     try:
-        done = subprocess.run(command, input=content, capture_output=True, timeout=_SECONDS)
+        done = subprocess.run(command, input=b"", capture_output=True, timeout=_SECONDS)
     except subprocess.TimeoutExpired:
         raise CaseError(f"was not read within {_SECONDS} s; {_AS_CSV}") from None
     said = done.stderr.decode(errors="replace").strip().partition("\n")[0]
