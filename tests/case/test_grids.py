@@ -148,6 +148,12 @@ def test_bad_lists_are_refused(lists, said):
         field_of({"grid": lists})
 
 
+def test_a_total_force_takes_no_grid():
+    plate = {"force": {"grid": {"x": [0, 1], "values": [1, 2]}}}
+    with pytest.raises(InputError, match="force: is a total"):
+        case_with(boundary=[{"on": "top", "rigid_plate": plate}])
+
+
 def test_too_many_scattered_points_are_refused():
     x, y, values = np.random.default_rng(0).random((3, grids.MOST_SCATTERED + 1))
     with pytest.raises(InputError, match="fill no regular grid, over the limit of 200,000"):
