@@ -24,6 +24,7 @@ from poropetsc.simulation import preconditioning
 from poropetsc.simulation.building import build_domain, discretise
 from poropetsc.simulation.checks import resolution
 from poropetsc.simulation.checks.equilibrium import unrest
+from poropetsc.simulation.checks.grids import grids_beside_mesh
 from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.materials import coupling_bound
@@ -187,6 +188,7 @@ class Simulation:
 
     def _build(self, further_terms: Sequence[Term]) -> None:
         case, notes = self.case, self.notes
+        notes.add(*grids_beside_mesh(case, self.mesh))
         domain = build_domain(case, self.mesh)
         self.problem, self.coupling = domain.problem, coupling_bound(domain)
         self.unknowns = domain.u_space.total * domain.dim + domain.p_space.total * domain.networks

@@ -32,7 +32,11 @@ class Labels:
             return words, self.length
         if name.startswith("darcy_flux"):
             return words, self.length and f"{self.length}/{self.time}"
-        return words, "" if name.startswith("strain") else self.pressure
+        if name.startswith("storage"):
+            return words, self.pressure and f"1/{self.pressure}"
+        if name.startswith("mobility"):
+            return words, self.length and f"{self.length}²/({self.pressure} {self.time})"
+        return words, "" if name.startswith(("strain", "poisson")) else self.pressure
 
     def of_time(self, words: str) -> str:
         return f"{words} [{self.time}]" if self.time else words

@@ -5,7 +5,8 @@ import re
 from poropetsc.case.errors import CaseError, shown
 
 DERIVED_FIELDS = ("strain", "stress", "effective_stress", "von_mises", "darcy_flux")
-FIELDS = ("displacement", "pressure", *DERIVED_FIELDS)
+MATERIAL_FIELDS = ("young", "poisson", "storage", "mobility")
+FIELDS = ("displacement", "pressure", *DERIVED_FIELDS, *MATERIAL_FIELDS)
 TENSOR_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")  # in VTK's order
 
 # Other columns and datasets of the results, and keys that may stand where a network does.

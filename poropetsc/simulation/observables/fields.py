@@ -8,6 +8,7 @@ import numpy as np
 from poropetsc.fem.space import Space
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.observables.derived import Derived
+from poropetsc.simulation.observables.material_fields import material_fields
 from poropetsc.simulation.state import Fields
 
 
@@ -39,6 +40,7 @@ class FieldOutput:
         uniform = len(domain.problem.media) == 1
         space = domain.space(degree) if uniform else Space(mesh, degree, domain.materials)
         self._space, cells = space, space.global_index[space.cell_nodes].astype(np.int64)
+        self._materials = material_fields(domain, space, names)
         of_cells = cells, mesh.cell_ids, domain.materials
         self.grid = OutputGrid(mesh.cell_type, degree, space.points, space.labels, *of_cells)
 
@@ -53,7 +55,7 @@ class FieldOutput:
         if size := self._derived.block_size:
             law, nodes = self._derived.law(fields), self._space.element.points
             named |= self._derived.finish(domain.averaged(self._space, law, size, nodes))
-        return {name: _in_space(values) for name, values in named.items()}
+        return {name: _in_space(values) for name, values in named.items()} | self._materials
 
 
 def _in_space(values: np.ndarray) -> np.ndarray:
