@@ -28,7 +28,8 @@ from poropetsc.physics.terms import (
 
 def biot_terms(problem: Problem, *, lacks_bulge: bool) -> list[Term]:
     """`lacks_bulge` says that the pressure's elements cannot hold a hydrostatic pressure."""
-    terms = [*_materials(problem), *_sources(problem), *_weights(problem)]
+    terms = [*_materials(problem), *_sources(problem), *weight_terms(problem)]
+    terms += _sinking(problem)
     for condition in problem.conditions:
         terms += _boundary(condition)
     return [*terms, *_bulges(problem)] if lacks_bulge else terms
@@ -38,6 +39,25 @@ def mass_term(between_networks: Law) -> MatrixTerm:
     """∫ q · W p, for a matrix W between the networks that may depend on any property."""
     law = partial(_between_values, between_networks)
     return MatrixTerm("storage", P, P, law, data=lambda medium: medium.as_written)
+
+
+def weight_terms(problem: Problem) -> Iterator[Term]:
+    """v · ρ g."""
+    for medium in problem.media if problem.gravity else ():
+        assert medium.density and problem.gravity
+        weight = [medium.density * g for g in problem.gravity]
+        yield from _components("force", U, weight, Region(medium=medium))
+
+
+def traction_terms(condition: Condition) -> Iterator[Term]:
+    facets = Region("facets", condition.on, condition.key)
+    yield from _components("force", U, condition.traction or (), facets)
+    if pull := condition.normal_traction:
+        yield normal_load(pull, replace(facets, kind="exterior facets"))
+
+
+def normal_load(pull: Value, facets: Region) -> LoadTerm:
+    return LoadTerm("force", U, pull, lambda at: at.batch.normals[..., None], facets)
 
 
 def _materials(problem: Problem) -> Iterator[Term]:
@@ -59,18 +79,15 @@ def _sources(problem: Problem) -> Iterator[Term]:
     for source in problem.sources:
         cells = Region("cells", source.region, source.key)
         yield from _components("body force", U, source.body_force or (), cells)
-        yield from _components("injection", P, source.fluid, cells)
+        yield from _components("injection", P, source.fluid, replace(cells, wet=True))
     for well in problem.wells:
         point = Region("point", key=well.key, point=well.at)
         yield from _components("injection", P, well.rate, point)
 
 
 def _boundary(condition: Condition) -> Iterator[Term]:
-    facets = Region("facets", condition.on, condition.key)
-    yield from _components("force", U, condition.traction or (), facets)
-    if pull := condition.normal_traction:
-        outside = Region("exterior facets", condition.on, condition.key)
-        yield LoadTerm("force", U, pull, lambda at: at.batch.normals[..., None], outside)
+    yield from traction_terms(condition)
+    facets = Region("facets", condition.on, condition.key, wet=True)
     yield from _components("flux", P, [flux and -flux for flux in condition.flux], facets)
     if any(condition.leakage):
         leaky = replace(facets, leaky=condition)
@@ -81,14 +98,13 @@ def _boundary(condition: Condition) -> Iterator[Term]:
         yield from _components("seepage", P, inflows, leaky)
 
 
-def _weights(problem: Problem) -> Iterator[Term]:
-    """v · ρ g, and ∇q · K ρ g."""
+def _sinking(problem: Problem) -> Iterator[Term]:
+    """∇q · K ρ g."""
     if problem.gravity is None:
         return
     for medium in problem.media:
-        assert medium.density and medium.fluid_density
+        assert medium.fluid_density
         cells = Region(medium=medium)
-        yield from _components("force", U, [medium.density * g for g in problem.gravity], cells)
         for network, density in enumerate(medium.fluid_density):
             for axis, row in enumerate(medium.mobility[network]):
                 value = density * sum(k * g for k, g in zip(row, problem.gravity, strict=True))
@@ -101,17 +117,18 @@ def _bulges(problem: Problem) -> Iterator[Term]:
     """In a curved cell, degree 1 misses the part ρ g · bulge of a hydrostatic pressure.
 
     That part is known and constant, so it enters both equations as a load, and water at rest stays
-    at rest.
+    at rest. A geostatic stress balances the whole pressure already.
     """
     for medium in problem.media:
         cells = Region(medium=medium)
         for network, density in enumerate(medium.fluid_density or ()):
             unit, push = np.eye(len(problem.networks))[network], medium.biot[network] * density
-            yield LoadTerm("force", strain_argument(problem), push, _swelling, cells)
+            if not problem.initial.is_geostatic:
+                yield LoadTerm("force", strain_argument(problem), push, _swelling, cells)
             yield LoadTerm("seepage", GRAD_P, -density, partial(_bulge_flow, network), cells)
             for c in problem.conditions:
                 if leak := c.leakage[network]:
-                    leaky = Region("facets", c.on, c.key, medium, leaky=c)
+                    leaky = Region("facets", c.on, c.key, medium, leaky=c, wet=True)
                     yield LoadTerm("seepage", P, -leak[0] * density, partial(_head, unit), leaky)
 
 

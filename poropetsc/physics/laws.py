@@ -6,11 +6,13 @@ are 3 x 3 in any dimension; in axisymmetry their last diagonal entry is the hoop
 
 import numpy as np
 
-from poropetsc.physics.terms import Context
+from poropetsc.case.resolving.problem import Problem
+from poropetsc.physics.terms import Context, Law
 
 # Where a network has no storage, these multiples of the solid's compliance stand in for it: a trace
 # that settles what the undrained equations leave open, and a tie between such networks.
 _TRACE, _TIE = 1e-3, 100.0
+_ALMOST_RIGID = 1e-15  # the same where a ratio of storages is wanted
 
 
 def strain_operator(at: Context) -> np.ndarray:
@@ -99,7 +101,7 @@ def fixed_stress(at: Context) -> np.ndarray:
 def storage_trace(at: Context) -> np.ndarray:
     """A small stand-in for each storage that is zero, in proportion to α where there is one."""
     shares = np.where(biot(at) > 0, biot(at), 1) * (at(at.medium.storage) == 0)
-    return diagonal(_TRACE * shares / _bulk(at)[..., None])
+    return diagonal((0 if at.medium.dry else _TRACE) * shares / _bulk(at)[..., None])
 
 
 def storage_tie(at: Context) -> np.ndarray:
@@ -135,6 +137,60 @@ def initial_stress(at: Context) -> np.ndarray:
 def pore_stress(at: Context, p: np.ndarray) -> np.ndarray:
     """Σ αᵢ pᵢ I, by which the effective stress exceeds the total."""
     return (biot(at) * p).sum(axis=-1)[..., None, None] * np.eye(3)
+
+
+def pore_stress_at_rest(at: Context) -> np.ndarray:
+    """That of the initial pressure itself, which the elements may only approximate."""
+    return pore_stress(at, at(at.problem.initial.pressure))
+
+
+def total_at_rest(effective: Law, at: Context) -> np.ndarray:
+    return effective(at) - pore_stress_at_rest(at.within)
+
+
+def up(problem: Problem) -> np.ndarray:
+    """The unit vector against gravity, or else along the last axis."""
+    if problem.gravity is None:
+        return np.eye(problem.dim)[-1]
+    return -np.array(problem.gravity) / np.linalg.norm(problem.gravity)
+
+
+def vertical(problem: Problem) -> np.ndarray:
+    """The 3 x 3 stress that is one along `up`, and zero across it."""
+    direction = np.eye(3, problem.dim) @ up(problem)
+    return np.outer(direction, direction)
+
+
+def elastic_k0(at: Context) -> np.ndarray:
+    """ν / (1 - ν), the lateral over the vertical stress of a confined layer."""
+    return at(at.medium.lame) / confined_modulus(at)[..., 0]
+
+
+def k0(at: Context) -> np.ndarray:
+    return at(at.medium.k0) if at.medium.k0 else elastic_k0(at)
+
+
+def skempton(at: Context) -> np.ndarray:
+    """Each sealed network's pressure per mean total stress: `(cells, points, networks)`."""
+    alpha, bulk = biot(at), at([at.medium.lame + 2 * at.medium.shear / 3])
+    # Networks without storage rise alike, as in the undrained state.
+    stored = np.maximum(at(at.medium.storage), _ALMOST_RIGID * alpha / bulk)
+    rises = alpha / np.where(alpha > 0, stored, 1)
+    return rises / (bulk + (alpha * rises).sum(axis=-1, keepdims=True))
+
+
+def capacity(at: Context) -> np.ndarray:
+    """What a confined layer stores per pressure, in each network, when all rise alike."""
+    alpha = biot(at)
+    return at(at.medium.storage) + alpha * alpha.sum(axis=-1, keepdims=True) / confined_modulus(at)
+
+
+def consolidation(at: Context) -> np.ndarray:
+    """c_v, for vertical flow: `(cells, points, networks)`."""
+    direction = up(at.problem)
+    mobility = at(at.medium.mobility) @ direction @ direction
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(mobility > 0, mobility / capacity(at), 0.0)
 
 
 def von_mises(stress: np.ndarray) -> np.ndarray:

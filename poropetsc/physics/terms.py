@@ -6,7 +6,7 @@ slot, after the leading axes `(cells, points)`, which have length 1 where nothin
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -81,6 +81,8 @@ class Region:
 
     Without `groups` it is all cells, or all exterior facets. It may be narrowed to one `medium`.
     The facets of a `leaky` condition get a quadrature that keeps the pressure within its bounds.
+    A `wet` region leaves out dry cells and their faces. `facets`, as this rank's (cell, local
+    facet) pairs, take the place of groups.
     """
 
     kind: Literal["cells", "facets", "exterior facets", "point"] = "cells"
@@ -89,6 +91,8 @@ class Region:
     medium: Medium | None = None
     point: tuple[float, ...] = ()
     leaky: Condition | None = None
+    wet: bool = False
+    facets: np.ndarray | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from poropetsc.garbage import free_dropped_objects
 from poropetsc.mesh.build import build_mesh
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.biot import biot_terms
-from poropetsc.physics.terms import Term
+from poropetsc.physics.terms import Law, Term
 from poropetsc.schemes.control import PlannedSteps, later
 from poropetsc.schemes.coupling import sharp_coupling
 from poropetsc.schemes.loading import BlowUp
@@ -28,6 +28,8 @@ from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.materials import coupling_bound
 from poropetsc.simulation.discrete.rollers import roller_loads
+from poropetsc.simulation.ground.geostatic import StressAtRest, geostatic_stress
+from poropetsc.simulation.ground.standing_water import water_terms
 from poropetsc.simulation.memory import check_memory
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.observables.fields import FieldOutput, OutputGrid
@@ -101,6 +103,11 @@ class Simulation:
             return None
         return self.state.step + len(later(control.times, self.state.time))
 
+    @cached_property
+    def stress_at_rest(self) -> StressAtRest:
+        """That of a geostatic state."""
+        return geostatic_stress(self.stage, self.solvers)
+
     def sharp_coupling(self) -> float:
         """The coupling strength itself, where `coupling` is a bound."""
         if self.coupling in (0, np.inf):
@@ -116,7 +123,8 @@ class Simulation:
         if self.case.exact:
             return
         watch = StrainWatch(self.stage.domain, self.notes)
-        unloaded = Reference(0.0, np.zeros(self._force.size), self._unloaded_pressure)
+        at_rest = self.problem.initial.is_geostatic
+        unloaded = Reference(0.0, np.zeros(self._force.size), self._unloaded_pressure, at_rest)
         # The estimate may ask for loads at times that the run never will.
         with suppress(InputError, SolveError):
             for time, u in peak_displacements(self.equations(unloaded), self.case.time.end):
@@ -135,6 +143,7 @@ class Simulation:
             else:
                 loads = self._force(0.0), self._unloaded_pressure
                 self.go_on_from(initial.initial_state(self.stage, self.solvers, *loads))
+            _ = self._at_rest  # Its solves belong to this phase, and not to the first output.
 
     def restore(self, scalars: dict[str, Any], fetch: snapshot.Fetch) -> None:
         """Go on from what `save` returned; `fetch(name, labels)` reads one of its arrays."""
@@ -168,10 +177,10 @@ class Simulation:
         return self._output.grid
 
     def fields(self) -> dict[str, np.ndarray]:
-        return self._output.fields(self.state.fields)
+        return self._output.fields(self.state.fields, self._effective_at_rest)
 
     def probe_row(self) -> dict[str, float]:
-        return self._probes(self.state.fields)
+        return self._probes(self.state.fields, self._effective_at_rest)
 
     def balance_row(self) -> dict[str, float]:
         fluid = {
@@ -190,14 +199,21 @@ class Simulation:
         domain = build_domain(case, self.mesh)
         self.problem, self.coupling = domain.problem, coupling_bound(domain)
         self.unknowns = domain.u_space.total * domain.dim + domain.p_space.total * domain.networks
+        if domain.has_dry_cells:
+            self.unknowns -= self.comm.allreduce(int(domain.dry_pressures.sum()))
+        geostatic = domain.problem.initial.is_geostatic
         self._probes = Probes(domain, case.output.fields, f"{case.origin}: output.probes")
         self.method = preconditioning.choose_method(domain, case.solver.method)
         self.estimated_bytes = check_memory(domain, self.method, case.origin)
         terms = [*biot_terms(domain.problem, lacks_bulge=domain.lacks_bulge), *further_terms]
+        terms += water_terms(domain)
         only_products = preconditioning.needs_only_products(domain, self.method)
         self.stage = stage = discretise(case, domain, terms, products_suffice=only_products)
         self.solvers = preconditioning.StageSolvers(stage, self.method, case.solver, notes)
-        self._roller_loads = roller_loads(stage, self.solvers, lambda: self._unloaded_pressure)
+        at_rest = (lambda: self.stress_at_rest.on_rollers) if geostatic else None
+        self._roller_loads = roller_loads(
+            stage, self.solvers, lambda: self._unloaded_pressure, at_rest
+        )
         self._force = sum(self._roller_loads.values(), stage.force)
         notes.add(*resolution.on_elements(stage, self.coupling))
         if domain.problem.gravity and not case.exact:
@@ -222,13 +238,21 @@ class Simulation:
     def _unloaded_pressure(self) -> np.ndarray:
         return initial.unloaded_pressure(self.stage, self.solvers)
 
+    @property
+    def _at_rest(self) -> StressAtRest | None:
+        return self.stress_at_rest if self.problem.initial.is_geostatic else None
+
+    @property
+    def _effective_at_rest(self) -> Law | None:
+        return self._at_rest.effective if self._at_rest else None
+
     @cached_property
     def _output(self) -> FieldOutput:
         return FieldOutput(self.stage.domain, self.case.output.fields)
 
     @cached_property
     def _reactions(self) -> Reactions:
-        return Reactions(self.stage, self._roller_loads)
+        return Reactions(self.stage, self._roller_loads, self._at_rest)
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:

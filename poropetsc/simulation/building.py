@@ -8,6 +8,7 @@ from poropetsc.case.resolving.problem import resolve
 from poropetsc.case.schema import Case
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.terms import Field, Term
+from poropetsc.simulation.checks.dry import check_dry_cells
 from poropetsc.simulation.checks.pressure_levels import check_pressures, check_sudden_squeeze
 from poropetsc.simulation.checks.rigid_motions import check_rigid_motions
 from poropetsc.simulation.discrete.assembly import Assembler
@@ -16,6 +17,7 @@ from poropetsc.simulation.discrete.materials import check_materials
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.discrete.supports import check_conflicts, displacement_supports
 from poropetsc.simulation.discrete.timeline import Timeline
+from poropetsc.simulation.ground.seepage import maintaining_flow
 from poropetsc.simulation.state import Reference
 
 
@@ -25,6 +27,7 @@ def build_domain(case: Case, mesh: Mesh) -> Domain:
     domain = Domain(resolve(case, mesh.dim), mesh, degrees)
     check_materials(domain)
     check_conflicts(domain)
+    check_dry_cells(domain)
     return domain
 
 
@@ -40,14 +43,16 @@ def discretise(
 
     The terms' laws see the fields of the `reference`, or else those before any load.
     """
+    initial = domain.problem.initial
     fields: dict[Field, np.ndarray] = {}
     if reference:
         fields = {"displacement": reference.displacement, "pressure": reference.pressure}
     assembler = Assembler(domain, terms, fields, products_suffice=products_suffice)
     supports = displacement_supports(domain)
     check_rigid_motions(domain, supports.constraints, assembler.springs(), case.origin)
-    stage = Stage(assembler, supports, Timeline(case, domain, terms))
+    maintaining = maintaining_flow(assembler, terms) if initial.is_maintained else None
+    stage = Stage(assembler, supports, Timeline(case, domain, terms), maintaining)
     check_pressures(stage, case.origin)
-    if domain.problem.initial.state == "undrained" and case.time.start != "exact":
+    if initial.state == "undrained" and case.time.start != "exact":
         check_sudden_squeeze(stage, case.origin)
     return stage

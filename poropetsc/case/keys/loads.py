@@ -96,7 +96,13 @@ class Boundary(Section):
     displacement_z: Annotated[Given | None, Varying("m")] = key("Fixes the z component.")
     roller: Annotated[bool, Flag()] = key("No normal displacement and no friction.", False)
     rigid_plate: RigidPlate | None = key("A frictionless rigid plate, driven by a force.")
+    in_situ: Annotated[bool, Flag()] = key(
+        "A geostatic state already carries the traction or plate as it is at t = 0.", False
+    )
     pressure: Annotated[ByNetwork | None, PerNetwork(Varying("Pa"))] = key("Fixes the pressure.")
+    head: Annotated[ByNetwork | None, PerNetwork(Varying("m"))] = key(
+        "Fixes the hydraulic head, in place of the pressure."
+    )
     flux: Annotated[ByNetwork | None, PerNetwork(Varying("m/s"), amount=True)] = key(
         "Outward Darcy flux."
     )
@@ -110,7 +116,10 @@ class Boundary(Section):
         for component in COMPONENTS:
             self.at_most_one(component, "displacement", "roller", "rigid_plate")
         for network in current().networks:
-            refuse_together(self, network, "pressure", "flux", "leakage")
+            refuse_together(self, network, "pressure", "head", "flux", "leakage")
+        if self.in_situ and not self.given("traction", "normal_traction", "rigid_plate"):
+            cure = "add traction, normal_traction or rigid_plate, or delete it"
+            raise CaseError(f"has no load to refer to; {cure}", "in_situ")
         return self
 
 

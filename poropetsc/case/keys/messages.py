@@ -60,6 +60,9 @@ def _near_keys(name: str, section: type[Section], root: type[Section]) -> str:
     if meant:
         near = f"did you mean {listing(meant, 'or')}?{caveat(name)}"
     homes = [f"[{'.'.join(path[:-1])}]" for path in all_keys(root) if path[1:][-1:] == (name,)]
+    elsewhere = [dotted(path) for path in all_keys(root) if path[1:] and path[-1] in keys_for(name)]
+    if elsewhere and not (meant or homes):
+        return f"elsewhere there is {listing(elsewhere, 'or')}; here, {near}"
     return f"it belongs under {listing(homes, 'or')}; here, {near}" if homes else near
 
 

@@ -31,6 +31,9 @@ ByNetwork = Given | dict[str, Given]
 ELASTIC_CONSTANTS = ("young", "poisson", "shear", "lame", "bulk")
 _MODULUS = Steady("Pa", POSITIVE)
 _DENSITY = Steady("kg/m^3", NOT_NEGATIVE)
+STORAGE_KEYS = ("storage", "biot_modulus", "skempton", "specific_storage")
+FLOW_KEYS = ("mobility", "permeability", "hydraulic_conductivity")
+_PORE_KEYS = (*STORAGE_KEYS, *FLOW_KEYS, "porosity", "fluid_bulk", "grain_bulk", "viscosity")
 _CLOSED_FORM_UNITS = {
     **dict.fromkeys(("height", "width", "radius", "origin", "well_x", "well_y"), ("m",)),
     **{"load": ("Pa",), "force": ("N/m",)},
@@ -52,6 +55,9 @@ class Model(Section):
     networks: Annotated[tuple[str, ...], NETWORKS] = key("Names of the fluid networks.", ("p",))
     gravity: Annotated[tuple[float, ...] | None, Vector(Number("m/s^2"))] = key(
         "Acceleration of gravity."
+    )
+    water_unit_weight: Annotated[float | None, Number("N/m^3", POSITIVE)] = key(
+        "Unit weight of water; fluid_density times gravity by default, or else 9810 in SI."
     )
 
 
@@ -78,50 +84,102 @@ class Material(Section):
         "Storage at constant strain, 1/M; 0 by default."
     )
     biot_modulus: Annotated[ByNetwork | None, PerNetwork(_MODULUS)] = key("Biot's modulus M.")
+    skempton: Annotated[Given | None, Steady("", POSITIVE)] = key(
+        "Skempton's B, in place of storage."
+    )
+    specific_storage: Annotated[Given | None, Steady("1/m", NOT_NEGATIVE)] = key(
+        "Specific storage, which includes the skeleton's, in place of storage."
+    )
+    porosity: Annotated[ByNetwork | None, PerNetwork(Steady("", Interval(0, 1)))] = key(
+        "Porosity; it gives the storage unless another key does."
+    )
+    fluid_bulk: Annotated[ByNetwork | None, PerNetwork(_MODULUS)] = key(
+        "Bulk modulus of the fluid, with porosity; 2.2 GPa by default in SI."
+    )
+    grain_bulk: Annotated[Given | None, _MODULUS] = key(
+        "Bulk modulus of the grains, with porosity; they are rigid by default."
+    )
     mobility: Annotated[Any, PerNetwork(Tensor("m^2/(Pa s)"))] = key(
         "Permeability over viscosity: a scalar, a diagonal or a full tensor."
     )
     permeability: Annotated[Any, PerNetwork(Tensor("m^2"))] = key(
         "Intrinsic permeability: a scalar, a diagonal or a full tensor."
     )
+    hydraulic_conductivity: Annotated[Any, PerNetwork(Tensor("m/s"))] = key(
+        "Hydraulic conductivity: a scalar, a diagonal or a full tensor."
+    )
     viscosity: Annotated[ByNetwork | None, PerNetwork(Steady("Pa s", POSITIVE))] = key(
         "Dynamic viscosity, with permeability."
     )
     density: Annotated[Given | None, _DENSITY] = key("Density of the saturated medium.")
+    unit_weight: Annotated[Given | None, Steady("N/m^3", NOT_NEGATIVE)] = key(
+        "Unit weight of the saturated medium, in place of density."
+    )
     fluid_density: Annotated[ByNetwork | None, PerNetwork(_DENSITY, complete=True)] = key(
         "Density of the fluid."
     )
     exchange: tuple[Exchange, ...] = key("Flow between pairs of networks.", ())
+    k0: Annotated[Given | None, Steady("", NOT_NEGATIVE)] = key(
+        "Horizontal over vertical effective stress at rest; poisson / (1 - poisson) by default."
+    )
+    dry: Annotated[bool, Flag()] = key("No pores: no pressure, and sealed faces.", False)
+
+    def stores_by_porosity(self, network: str) -> bool:
+        given = [name for name in (*STORAGE_KEYS, "porosity") if self._has(name, network)]
+        return given == ["porosity"]
 
     @model_validator(mode="after")
     def _be_complete(self) -> Self:
         if len(given := self.given(*ELASTIC_CONSTANTS)) != 2:
             found = listing(given) if given else "no elastic constant"
             raise CaseError(f"has {found}; give exactly two of {listing(ELASTIC_CONSTANTS)}")
+        self.at_most_one("density", "unit_weight")
+        if self.dry:
+            self._check_dry()
+            return self
         for network in current().networks:
             self._check_fluid(network)
-        if self.biot_modulus is None:
+        self._check_storage()
+        if not self.given(*STORAGE_KEYS, "porosity"):
             self.fill("storage", 0.0)
         self._check_exchange()
         return self
 
+    def _has(self, name: str, network: str) -> bool:
+        return of_network(getattr(self, name), network) is not None
+
+    def _check_dry(self) -> None:
+        given = self.given(*_PORE_KEYS, "fluid_density")
+        given += ["biot"] * (self.biot not in (0, 1)) + ["exchange"] * bool(self.exchange)
+        if given:
+            cause = "has no meaning in a dry material, which has no pores"
+            raise CaseError(f"{cause}; delete it, or delete dry", given[0])
+
+    def _check_storage(self) -> None:
+        for name in self.given("skempton", "specific_storage"):
+            if len(current().networks) > 1:
+                raise CaseError("is defined for one fluid; give each network its storage", name)
+        for name in self.given("fluid_bulk", "grain_bulk"):
+            if self.porosity is None:
+                raise CaseError("gives a storage only with porosity; add that, or delete it", name)
+
     def _check_fluid(self, network: str) -> None:
-        refuse_together(self, network, "storage", "biot_modulus")
-        refuse_together(self, network, "mobility", "permeability")
-        mobility, permeability, viscosity = (
-            of_network(given, network) is not None
-            for given in (self.mobility, self.permeability, self.viscosity)
-        )
-        if permeability and not viscosity:
+        refuse_together(self, network, *STORAGE_KEYS)
+        refuse_together(self, network, *FLOW_KEYS)
+        if self._has("permeability", network) and not self._has("viscosity", network):
             cure = 'add it, as "1 mPa s" for water, or give mobility in place of permeability'
             raise CaseError(
                 f"is missing{_for(network)}, but permeability needs it; {cure}", "viscosity"
             )
-        if not mobility and not permeability:
-            raise CaseError(f"needs mobility{_for(network)}; add it, or permeability and viscosity")
-        if self.viscosity is not None and self.permeability is None:
+        if not any(self._has(name, network) for name in FLOW_KEYS):
             raise CaseError(
-                "is already part of mobility; delete it, or give permeability", "viscosity"
+                f"needs mobility{_for(network)}; add it, or permeability and viscosity, or "
+                "hydraulic_conductivity, or set dry = true if it has no pores"
+            )
+        if self.viscosity is not None and self.permeability is None:
+            whole = self.given(*FLOW_KEYS)[0]
+            raise CaseError(
+                f"is already part of {whole}; delete it, or give permeability", "viscosity"
             )
 
     def _check_exchange(self) -> None:
@@ -142,11 +200,26 @@ class Stress(Section):
 
 
 class InitialSettings(Section):
-    state: Annotated[str, OneOf(("undrained", "drained", "steady"))] = key(
+    state: Annotated[str, OneOf(("undrained", "drained", "steady", "geostatic"))] = key(
         "The state at t = 0; undrained by default, and drained under manufacture."
     )
-    pressure: Annotated[ByNetwork, PerNetwork(Varying("Pa"))] = key("Initial pressure.", 0.0)
+    pressure: Annotated[ByNetwork, PerNetwork(Varying("Pa"))] = key(
+        "Initial pressure; with a water table, that above it.", 0.0
+    )
     effective_stress: Stress | None = key("Effective stress at zero displacement.")
+    water_table: Annotated[Given | None, Steady("m")] = key(
+        "Elevation below which the initial pressure is hydrostatic."
+    )
+
+    @model_validator(mode="after")
+    def _fit_the_state(self) -> Self:
+        if self.state == "geostatic" and self.effective_stress:
+            cause = 'is computed in the state "geostatic"'
+            raise CaseError(f"{cause}; delete it, and give each material k0", "effective_stress")
+        if self.state == "steady" and self.water_table is not None:
+            cause = 'is not used in the state "steady", whose pressure follows from the boundaries'
+            raise CaseError(f'{cause}; give head there, or take "geostatic"', "water_table")
+        return self
 
 
 class _ClosedForm(Reader):

@@ -1,6 +1,6 @@
 """Boundary conditions, sources and wells in the one form that the equations use."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
@@ -33,20 +33,29 @@ class Condition:
     traction: tuple[Value, ...] | None = None
     normal_traction: Value | None = None
     plate_force: Value | None = None
+    in_situ: bool = False
+    undelayed: "Condition | None" = None  # as it was given, if its loads wait until after t = 0
+
+    @property
+    def is_loaded(self) -> bool:
+        return bool(self.traction or self.normal_traction or self.plate_force)
 
     @classmethod
-    def resolve(cls, entry: Entry) -> Self:
+    def resolve(cls, entry: Entry, pressure_of: Callable[[Entry, int], Value]) -> Self:
+        """`pressure_of(head, network)` converts a head."""
+        given = enumerate(zip(entry["head"].networks(), entry["pressure"].networks(), strict=True))
         return cls(
             key=entry.key,
             on=entry["on"].held,
             displacement=_displacement(entry),
-            pressure=entry["pressure"].by_network(),
+            pressure=tuple(pressure_of(h, i) if h else p.optional() for i, (h, p) in given),
             flux=entry["flux"].by_network(),
             leakage=tuple(map(_leakage, entry["leakage"].networks())),
             roller=entry["roller"].held,
             traction=entry["traction"].vector() if entry["traction"] else None,
             normal_traction=entry["normal_traction"].optional(),
             plate_force=_plate_force(entry["rigid_plate"]) if entry["rigid_plate"] else None,
+            in_situ=entry["in_situ"].held,
         )
 
 

@@ -1,23 +1,29 @@
 """Materials in the one form that the equations use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from poropetsc.case.keys.modelling import ELASTIC_CONSTANTS
+from poropetsc.case.keys.modelling import ELASTIC_CONSTANTS, FLOW_KEYS, STORAGE_KEYS
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.entries import Entry
+from poropetsc.case.resolving.storage import Bound, resolve_storage
+from poropetsc.case.resolving.water import Water
 from poropetsc.case.values import Value, combine, constant
 from poropetsc.exceptions import InputError
 
 Matrix = tuple[tuple[Value, ...], ...]
-_FLOW = ("mobility", "permeability", "viscosity")
 _ROUNDING = 1e-10  # of its largest entry: what a computed tensor may lack of being semidefinite
 
 
 @dataclass(frozen=True)
 class Medium:
-    """One material. Whatever belongs to a fluid is a tuple with one item for each network."""
+    """One material. Whatever belongs to a fluid is a tuple with one item for each network.
+
+    In a `dry` one all of that is zero.
+    """
 
     key: str
     region: Groups | None
@@ -31,6 +37,9 @@ class Medium:
     exchange: tuple[tuple[int, int, Value], ...]
     # As the case gave them, so that a message names the key that the user wrote.
     as_written: tuple[Value, ...] = ()
+    bounds: tuple[Bound, ...] = ()
+    k0: Value | None = None
+    dry: bool = False
 
     def check(self, x: np.ndarray) -> None:
         """Raise InputError if the material is impossible at any of the points `(..., dim)`."""
@@ -40,27 +49,55 @@ class Medium:
         _check_elasticity(self, _sample(x, self.lame, self.shear))
         for matrix in self.mobility:
             _check_mobility(matrix, _sample(x, *(value for row in matrix for value in row)))
+        for bound in self.bounds:
+            _check_bound(bound, _sample(x, bound.measure, bound.limit))
 
 
-def resolve_medium(entry: Entry) -> Medium:
+def resolve_medium(entry: Entry, water: Water) -> Medium:
     elastic = {name: entry[name].value() for name in ELASTIC_CONSTANTS if entry[name]}
     key = f"{entry.key}: {' and '.join(elastic)}"
     lame, shear = (replace(value, key=key) for value in _lame_and_shear(elastic))
+    density, dim = entry["density"].optional(), entry.setting.dim
+    if entry["unit_weight"] and water.gravity:
+        density = entry["unit_weight"].value() / water.g
+    nothing = (constant(0),) * len(entry.setting.scope.networks)
     medium = Medium(
         key=entry.key,
         region=entry["region"].held,
         lame=lame,
         shear=shear,
-        biot=entry["biot"].for_all_networks(),
-        storage=tuple(map(_storage, entry["storage"].networks(), entry["biot_modulus"].networks())),
-        mobility=tuple(map(_mobility, *(entry[name].networks() for name in _FLOW))),
-        density=entry["density"].optional(),
-        fluid_density=entry["fluid_density"].for_all_networks() if entry["fluid_density"] else None,
+        biot=nothing,
+        storage=nothing,
+        mobility=(((constant(0),) * dim,) * dim,) * len(nothing),
+        density=density,
+        fluid_density=nothing,
         exchange=tuple(map(_exchange, entry["exchange"].items())),
         as_written=(*elastic.values(), *_scalars(entry)),
+        k0=entry["k0"].optional(),
+        dry=entry["dry"].held,
     )
-    _check_constants(medium, np.zeros((1, entry.setting.dim)))
+    medium = medium if medium.dry else _with_pores(medium, entry, water)
+    _check_constants(medium, np.zeros((1, dim)))
     return medium
+
+
+def _with_pores(solid: Medium, entry: Entry, water: Water) -> Medium:
+    densities = entry["fluid_density"].for_all_networks() if entry["fluid_density"] else None
+    if densities is None and water.gravity and water.unit_weight:
+        densities = (constant(water.unit_weight / water.g),) * len(solid.biot)
+    storages, mobilities = [], []
+    for network in range(len(solid.biot)):
+        weight = partial(water.weight, (densities or ())[network : network + 1])
+        storages.append(resolve_storage(entry, network, (solid.lame, solid.shear), weight))
+        mobilities.append(_mobility(entry, network, weight))
+    return replace(
+        solid,
+        biot=entry["biot"].for_all_networks(),
+        storage=tuple(storage for storage, _ in storages),
+        mobility=tuple(mobilities),
+        fluid_density=densities,
+        bounds=tuple(bound for _, bound in storages if bound),
+    )
 
 
 def _lame_and_shear(given: dict[str, Value]) -> tuple[Value, Value]:
@@ -90,15 +127,12 @@ def _lame_and_shear(given: dict[str, Value]) -> tuple[Value, Value]:
     return given["lame"], 1.5 * (given["bulk"] - given["lame"])
 
 
-def _storage(storage: Entry, biot_modulus: Entry) -> Value:
-    if biot_modulus:
-        return 1 / biot_modulus.value()
-    return storage.value() if storage else constant(0)
-
-
-def _mobility(mobility: Entry, permeability: Entry, viscosity: Entry) -> Matrix:
-    entry = mobility or permeability
-    divisor = 1.0 if mobility else viscosity.value()
+def _mobility(material: Entry, network: int, water: Callable[[Entry], Value]) -> Matrix:
+    mobility, permeability, conductivity, viscosity = (
+        material[name].networks()[network] for name in (*FLOW_KEYS, "viscosity")
+    )
+    entry = mobility or permeability or conductivity
+    divisor = 1.0 if mobility else viscosity.value() if permeability else water(conductivity)
     return tuple(
         tuple(replace(value / divisor, key=entry.key) for value in row) for row in _matrix(entry)
     )
@@ -119,7 +153,8 @@ def _exchange(entry: Entry) -> tuple[int, int, Value]:
 
 def _scalars(entry: Entry) -> list[Value]:
     """The values, apart from the elastic constants, that have limits of their own."""
-    names = ("biot", "storage", "biot_modulus", "viscosity", "density", "fluid_density")
+    names = ["biot", *STORAGE_KEYS, "porosity", "fluid_bulk", "grain_bulk", "viscosity"]
+    names += ["density", "unit_weight", "fluid_density", "k0"]
     entries = [network for name in names for network in entry[name].networks()]
     entries += [exchange["rate"] for exchange in entry["exchange"].items()]
     return [scalar.value() for scalar in entries if scalar]
@@ -136,6 +171,15 @@ def _check_constants(medium: Medium, origin: np.ndarray) -> None:
     for matrix in medium.mobility:
         if not any(value.varies_in_space for row in matrix for value in row):
             _check_mobility(matrix, origin)
+    for bound in medium.bounds:
+        if not (bound.measure.varies_in_space or bound.limit.varies_in_space):
+            _check_bound(bound, origin)
+
+
+def _check_bound(bound: Bound, x: np.ndarray) -> None:
+    if (bad := bound.violations(x)).any():
+        place = _at(x, bad.argmax(), bound.measure, bound.limit)
+        raise InputError(bound.complaint(x[bad.argmax()], place))
 
 
 def _check_elasticity(medium: Medium, x: np.ndarray) -> None:

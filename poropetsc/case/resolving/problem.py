@@ -1,6 +1,7 @@
 """What a case asks for in a given dimension, with every alternative spelling gone."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.scope import Scope
@@ -8,6 +9,8 @@ from poropetsc.case.resolving.conditions import Condition, Source, Well, check_o
 from poropetsc.case.resolving.entries import Entry, Setting
 from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
+from poropetsc.case.resolving.onset import delayed_condition, delayed_source
+from poropetsc.case.resolving.water import Water
 from poropetsc.case.schema import Case
 from poropetsc.case.values import Value, constant
 
@@ -19,6 +22,16 @@ class Initial:
     state: str
     pressure: tuple[Value, ...]
     effective_stress: Matrix | None
+    water_table: Value | None = None
+
+    @property
+    def is_geostatic(self) -> bool:
+        return self.state == "geostatic"
+
+    @property
+    def is_maintained(self) -> bool:
+        """Whether the site keeps this pressure up, so that only changes from it drain."""
+        return self.is_geostatic or self.water_table is not None
 
 
 @dataclass(frozen=True)
@@ -54,38 +67,53 @@ def resolve(case: Case, dim: int) -> Problem:
     root = Entry(Setting(case.origin, scope, dim, case.mesh.axisymmetric), case)
     if case.mesh.axisymmetric and dim != 2:
         raise root["mesh"]["axisymmetric"].error("needs a 2D mesh; mesh a half cross-section")
-    probes = root["output"]["probes"]
+    probes, water = root["output"]["probes"], Water.resolve(root)
+    media = tuple(resolve_medium(entry, water) for entry in root["material"].items())
+    of_head = partial(_pressure_of_head, root["initial"], water, media)
     problem = Problem(
         dim=dim,
         axisymmetric=case.mesh.axisymmetric,
         networks=case.model.networks,
-        gravity=_gravity(root["model"]["gravity"]),
-        media=tuple(map(resolve_medium, root["material"].items())),
-        conditions=tuple(map(Condition.resolve, root["boundary"].items())),
+        gravity=water.gravity,
+        media=media,
+        conditions=tuple(Condition.resolve(entry, of_head) for entry in root["boundary"].items()),
         sources=tuple(map(Source.resolve, root["source"].items())),
         wells=tuple(map(Well.resolve, root["well"].items())),
-        initial=_initial(root["initial"]),
+        initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
     )
     check_overlaps(problem.conditions, problem.networks)
     if problem.exact and root["exact"]["manufacture"].held:
         return _manufactured(problem, problem.exact, root["exact"]["manufacture"].key)
+    if problem.initial.is_geostatic:
+        conditions = tuple(map(delayed_condition, problem.conditions))
+        sources = tuple(map(delayed_source, problem.sources))
+        return replace(problem, conditions=conditions, sources=sources)
     return problem
 
 
-def _gravity(entry: Entry) -> tuple[float, ...] | None:
-    if not entry or not any(gravity := entry.point()):
-        return None
-    if entry.setting.axisymmetric and gravity[0]:
-        raise entry.error("must point along the axis, y; make its first component 0")
-    return gravity
+def _fluid_densities(media: tuple[Medium, ...], network: int) -> list[Value]:
+    return [m.fluid_density[network] for m in media if m.fluid_density and not m.dry]
 
 
-def _initial(entry: Entry) -> Initial:
+def _pressure_of_head(
+    initial: Entry, water: Water, media: tuple[Medium, ...], head: Entry, network: int
+) -> Value:
+    above = initial["pressure"].by_network()[network]
+    table = initial["water_table"].optional() if not above or above.is_zero else None
+    return water.pressure_of(head, _fluid_densities(media, network), table)
+
+
+def _initial(entry: Entry, water: Water, media: tuple[Medium, ...]) -> Initial:
     pressure = tuple(value or constant(0) for value in entry["pressure"].by_network())
-    stress = entry["effective_stress"]
-    return Initial(entry["state"].held, pressure, _stress(stress) if stress else None)
+    if table := entry["water_table"]:
+        pressure = tuple(
+            water.hydrostatic(table, _fluid_densities(media, network), above)
+            for network, above in enumerate(pressure)
+        )
+    stress = _stress(entry["effective_stress"]) if entry["effective_stress"] else None
+    return Initial(entry["state"].held, pressure, stress, table.optional())
 
 
 def _stress(entry: Entry) -> Matrix:

@@ -11,13 +11,13 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.case.resolving.conditions import Condition
-from poropetsc.fem.assembly import assemble_vector
 from poropetsc.fem.forms import Operand
 from poropetsc.linalg import inner
-from poropetsc.physics import laws
-from poropetsc.physics.terms import Context, Law, Region, strain_argument
+from poropetsc.physics.terms import Context, Law
 from poropetsc.schemes.equations import Solvers
+from poropetsc.simulation.checks.ground import on_geostatic_start
 from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.forces import internal_forces, over_cells
 from poropetsc.simulation.discrete.rollers import facet_forces, initial_stress
 from poropetsc.simulation.discrete.stage import Stage
 
@@ -30,6 +30,9 @@ _FINER_RULE = 3  # degrees more, so that the two rules have other points on all 
 
 def unrest(stage: Stage, solvers: Solvers, pressure: np.ndarray) -> Iterator[str]:
     """The warnings about the solid and about the fluid, given the pressure before any load."""
+    if stage.domain.problem.initial.is_geostatic:
+        yield from on_geostatic_start(stage.domain)
+        return
     yield from _unbalanced_weight(stage, solvers, initial_stress(stage.domain, pressure))
     if stage.domain.problem.initial.state != "steady":
         yield from _level_pressures(stage.domain)
@@ -40,12 +43,12 @@ def _unbalanced_weight(stage: Stage, solvers: Solvers, stress: Law) -> Iterator[
     degree = domain.geometry.degree_for(domain.u_space.element.degree, 2)
     weight = _weight(domain, degree)
     carried = _carried_by_faces(domain, stress)
-    rough = weight - _internal_forces(domain, stress, degree) + carried
+    rough = weight - internal_forces(domain, stress, degree) + carried
     scale, _ = response(weight)
     if not scale or response(rough)[0] <= _LEAST_SHARE * scale:
         return
     finer = degree + _FINER_RULE
-    left = _weight(domain, finer) - _internal_forces(domain, stress, finer) + carried
+    left = _weight(domain, finer) - internal_forces(domain, stress, finer) + carried
     # A body force may be one that the stress balances, or a load that is meant to move the body.
     readings = [left]
     if domain.problem.sources:
@@ -57,7 +60,8 @@ def _unbalanced_weight(stage: Stage, solvers: Solvers, stress: Law) -> Iterator[
         yield (
             "gravity and the initial state are out of balance, by "
             f"{100 * size / scale:.0f} % of the weight: with no other load, the body would move by "
-            f"up to {distance:.2g} m, at {where}. Unless that is meant, give "
+            f"up to {distance:.2g} m, at {where}. Unless that is meant, take "
+            'initial.state = "geostatic"; or give '
             "initial.effective_stress and initial.pressure that together carry the weight, and a "
             "normal_traction where water stands on a face; or delete model.gravity, and work with "
             "excess pressures"
@@ -72,7 +76,7 @@ def _level_pressures(domain: Domain) -> Iterator[str]:
             yield (
                 f"the initial pressure {name!r} is the same at all depths, so under gravity the "
                 "fluid will sink with no load at all. Unless that is meant, give a hydrostatic "
-                'initial.pressure, or take initial.state = "steady"'
+                'initial.pressure or initial.water_table, or take initial.state = "steady"'
             )
 
 
@@ -82,7 +86,7 @@ def _carried_by_faces(domain: Domain, stress: Law) -> np.ndarray:
     A face with a load counts as carrying that stress, since whatever else the load does is meant.
     """
     conditions = domain.problem.conditions
-    with_loads = [c for c in conditions if c.traction or c.normal_traction or c.plate_force]
+    with_loads = [c for c in conditions if c.is_loaded]
     loaded = _facets(domain, with_loads)
     facets = np.concatenate([loaded, _facets(domain, [c for c in conditions if c.roller])])
     once = parallel.unique_rows(facets)[0]
@@ -101,22 +105,7 @@ def _weight(domain: Domain, degree: int) -> np.ndarray:
         assert at.medium.density is not None
         return at(at.medium.density)[..., None, None] * np.array(at.problem.gravity)[:, None]
 
-    return _over_cells(domain, Operand(domain.u_space, domain.dim, value=True), law, degree)
-
-
-def _internal_forces(domain: Domain, stress: Law, degree: int) -> np.ndarray:
-    """∫ σ : ε(v)."""
-
-    def law(at: Context) -> np.ndarray:
-        return np.einsum("...ij,...ijca->...ca", stress(at), laws.strain_operator(at))
-
-    test = Operand(domain.u_space, domain.dim, *strain_argument(domain.problem)[1:])
-    return _over_cells(domain, test, law, degree)
-
-
-def _over_cells(domain: Domain, test: Operand, law: Law, degree: int) -> np.ndarray:
-    batches = domain.batches(Region(), domain.entities(Region()), lambda _: degree)
-    return assemble_vector(batches, test, lambda batch: law(domain.context(batch))).ravel()
+    return over_cells(domain, Operand(domain.u_space, domain.dim, value=True), law, degree)
 
 
 def _response(stage: Stage, solvers: Solvers, force: np.ndarray) -> tuple[float, np.ndarray]:

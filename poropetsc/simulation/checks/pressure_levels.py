@@ -5,7 +5,7 @@ import numpy as np
 from poropetsc import parallel
 from poropetsc.exceptions import InputError
 from poropetsc.linalg import diagonal_of
-from poropetsc.simulation.checks.pieces import Piece, pieces
+from poropetsc.simulation.checks.pieces import Piece, wet_pieces
 from poropetsc.simulation.discrete.domain import Domain, place
 from poropetsc.simulation.discrete.stage import Stage
 
@@ -16,7 +16,7 @@ _LEAST_SQUEEZE, _SINGULAR = 1e-8, 1e-12
 def check_pressures(stage: Stage, origin: str) -> None:
     steady = stage.domain.problem.initial.state == "steady"
     _check_nodes(stage, origin, steady=steady)
-    for piece in pieces(stage.domain.p_space):
+    for piece in wet_pieces(stage.domain):
         _check_level(stage, piece, origin, steady=steady)
 
 
@@ -27,7 +27,7 @@ def check_sudden_squeeze(stage: Stage, origin: str) -> None:
         return
     size = np.sqrt(domain.comm.allreduce(given @ given))
     storing = diagonal_of(stage.assembler.storage) > 0
-    for piece in pieces(domain.p_space):
+    for piece in wet_pieces(domain):
         levels = _levels(domain, piece)
         levels = levels[parallel.total(domain.comm, levels @ storing) == 0]
         forces = _forces(stage, levels)
@@ -44,7 +44,7 @@ def _check_nodes(stage: Stage, origin: str, *, steady: bool) -> None:
     """Refuse pressures that appear in no equation but the solid's, unless that can fix them."""
     domain = stage.domain
     still, empty, uncoupled = (
-        diagonal_of(matrix).reshape(-1, domain.networks) <= 0
+        ((diagonal_of(matrix) <= 0) & ~domain.dry_pressures).reshape(-1, domain.networks)
         for matrix in (stage.B, stage.C, stage.schur)
     )
     if steady and (where := _first(domain, still)):
@@ -58,7 +58,8 @@ def _check_nodes(stage: Stage, origin: str, *, steady: bool) -> None:
     if where := _first(domain, inert):
         raise InputError(
             f"{origin}: material: nothing determines the pressure {where}, where the fluid has "
-            "neither storage nor mobility. Give it one of the two."
+            "neither storage nor mobility. Give it one of the two, or a [[material]] of its own "
+            "with dry = true."
         )
 
 

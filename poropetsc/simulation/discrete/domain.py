@@ -1,6 +1,8 @@
 """A problem laid on a mesh: the material of each cell, and the spaces of the two fields."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -42,6 +44,8 @@ class Domain:
         # Whether the pressure's elements cannot hold a hydrostatic pressure.
         self.lacks_bulge = mesh.geometry_degree > degrees[1] and problem.gravity is not None
         self.materials = self._assign_materials()
+        self.has_dry_cells = any(medium.dry for medium in problem.media)
+        self.dry = np.array([medium.dry for medium in problem.media])[self.materials]  # by cell
         self._spaces: dict[int, Space] = {}
         self._locator: Locator | None = None
         self.u_space, self.p_space = (self.space(degree) for degree in degrees)
@@ -56,6 +60,26 @@ class Domain:
         for index, medium in enumerate(self.problem.media):
             yield medium, np.flatnonzero(self.materials == index)
 
+    @cached_property
+    def dry_pressures(self) -> np.ndarray:
+        """The mask of the pressure's unknowns that only dry cells have. Collective."""
+        return np.repeat(~self._wet_nodes[: self.p_space.owned], self.networks)
+
+    def wet_part(self, group: Group) -> np.ndarray:
+        """The group's (cell, local entity) pairs whose cells have pores."""
+        return group.entities[~self.dry[group.entities[:, 0]]]
+
+    def is_dry_at(self, point: Sequence[float]) -> bool:
+        """Whether no cell with pores holds a point of the mesh. Collective."""
+        if not self.has_dry_cells:
+            return False
+        location = Locator(self.geometry, self.dry.astype(int)).locate(np.array(point, dtype=float))
+        return not location or self.anywhere(any(self.dry[b.cells[0]] for b in location.batches))
+
+    def initial_pressure(self) -> np.ndarray:
+        """The given one, at the nodes. Collective."""
+        return self.nodal(self.p_space, self.problem.initial.pressure) * ~self.dry_pressures + 0.0
+
     def context(self, batch: Batch) -> Context:
         """For a batch of one material, with the fields before any load."""
         medium = self.problem.media[self.materials[batch.cells[0]]]
@@ -69,13 +93,18 @@ class Domain:
 
     def entities(self, region: Region) -> np.ndarray:
         """This rank's (cell, local facet) pairs, each once over all ranks, or (cell, 0)."""
+        if region.facets is not None:
+            return region.facets
         if region.kind == "cells":
-            return np.outer(self.cells_in(region.groups, region.key), [1, 0])
+            cells = self.cells_in(region.groups, region.key)
+            return np.outer(cells[~self.dry[cells]] if region.wet else cells, [1, 0])
         groups = [self.mesh.exterior_facets]
         if region.groups is not None:
             groups = self.mesh.select(region.groups, [self.dim - 1], f"{region.key}.on")
         if region.kind == "exterior facets":
             self.require_exterior(groups, f"{region.key}.normal_traction")
+        if region.wet and self.has_dry_cells:
+            groups = [replace(group, first=group.first & self._wetted(group)) for group in groups]
         return _each_once(groups)
 
     def batches(self, region: Region, entities: np.ndarray, degree: Degree) -> Iterator[Batch]:
@@ -99,6 +128,12 @@ class Domain:
             return [self.mesh.exterior_facets]
         dims = [self.dim - 1] if only_facets else range(self.dim)
         return self.mesh.select(condition.on, dims, f"{condition.key}.on")
+
+    def facet_numbers(self, condition: Condition) -> np.ndarray:
+        """A number for each (cell, local facet) pair of the condition, on this rank."""
+        groups = self.groups_of(condition, only_facets=False)
+        pairs = [group.entities for group in groups if group.dim == self.dim - 1]
+        return np.concatenate([np.empty((0, 2), int), *pairs]) @ [2 * self.dim, 1]
 
     def require_exterior(self, groups: Sequence[Group], key: str) -> None:
         """Refuse a condition that needs an outward normal on facets that have none. Collective."""
@@ -164,6 +199,22 @@ class Domain:
     def anywhere(self, condition: bool | np.bool_) -> bool:
         """Whether something holds on any rank. Collective."""
         return self.comm.allreduce(bool(condition), op=MPI.LOR)
+
+    @cached_property
+    def _wet_nodes(self) -> np.ndarray:
+        """The mask of the pressure's local nodes that any cell with pores has."""
+        space = self.p_space
+        if not self.has_dry_cells:
+            return np.ones(space.local, dtype=bool)
+        named = np.zeros((space.local, 1))
+        named[space.cell_nodes[~self.dry]] = 1
+        return space.to_local(space.to_owned(named))[:, 0] > 0
+
+    def _wetted(self, facets: Group) -> np.ndarray:
+        """Which facets have pores on a side. The other side's cell may be on another rank."""
+        (cells, sides), space = facets.entities.T, self.p_space
+        nodes = space.cell_nodes[cells[:, None], space.element.nodes_on(self.dim - 1)[sides]]
+        return ~self.dry[cells] | (~facets.exterior & self._wet_nodes[nodes].all(axis=1))
 
     def _unloaded(self, field: Field, batch: Batch) -> np.ndarray:
         at_rest = self.problem.initial.pressure if field == "pressure" else [constant(0)] * self.dim

@@ -94,7 +94,7 @@ def _solid_changes(
 
 def _fluid_changes(stage: Stage, reference: Reference) -> tuple[SeparableLoad, SeparableLoad]:
     """The same for the pressures on faces, and for the seepage that is not due to the unknowns."""
-    boundary, seepage = stage.drainage.boundary, stage.assembler.load("seepage")
+    boundary, seepage = stage.drainage.boundary, stage.seepage
     time, pressure = reference.time, reference.pressure
     if reference.steady:
         passing = stage.assembler.load("injection", "flux")(time)

@@ -66,7 +66,7 @@ def find_fronts(domain: Domain, constraints: Constraints) -> Fronts:
     barriers = cells.jumps(logarithms[:, -domain.networks :], _BARRIER)
     at_drains = cells.touching(np.any([barriers, *drains], axis=0))
     clamped = _clamped(domain, constraints)
-    undrained = cells.touching(undrained) | clamped
+    undrained = (cells.touching(undrained) | clamped) & ~domain.dry
     solid_share = response * biot.sum(axis=1, keepdims=True)
     return Fronts(capacity, solid_share, crossing_time, at_drains, undrained, clamped)
 
@@ -89,14 +89,20 @@ class _CellGraph:
         return vertices[self._vertices].any(axis=1)
 
     def jumps(self, values: np.ndarray, least: float) -> np.ndarray:
-        """The vertices around which a column of `(cells, columns)` values scatters by `least`."""
-        if np.ptp(parallel.bounds(self.space.comm, values), axis=0).max() <= least:
+        """The vertices around which a column of `(cells, columns)` values scatters by `least`.
+
+        Dry cells do not count, since their faces are sealed.
+        """
+        wet = ~self._domain.dry
+        low, high = parallel.bounds(self.space.comm, values[wet])
+        if (high - low).max() <= least:
             return np.zeros(self.space.local, dtype=bool)
         moments = np.column_stack([np.ones(len(values)), values, values**2])[:, None]
+        moments[~wet] = 0
         shape = (*self._vertices.shape, moments.shape[-1])
         owned = self.space.sum_at_nodes(self._vertices, np.broadcast_to(moments, shape))
         sums = self.space.to_local(owned)
-        means, squares = np.split(sums[:, 1:] / sums[:, :1], 2, axis=1)
+        means, squares = np.split(sums[:, 1:] / sums[:, :1].clip(1), 2, axis=1)
         return (squares - means**2 > least**2).any(axis=1)
 
     def conductance_across(
@@ -122,15 +128,14 @@ class _CellGraph:
 def _properties(domain: Domain) -> tuple[np.ndarray, ...]:
     """At the cells' centres: λ + 2μ, and by network α, capacity, response and mobility."""
     count, networks = len(domain.mesh.cells), domain.networks
-    confined, (biot, storage) = np.empty((count, 1)), np.empty((2, count, networks))
+    confined, (biot, capacity) = np.empty((count, 1)), np.empty((2, count, networks))
     mobility = np.empty((count, networks, domain.dim, domain.dim))
     with parallel.together(domain.comm):
         for at in domain.at():
             cells, medium = at.batch.cells, at.medium
             confined[cells] = laws.confined_modulus(at)[:, 0]
-            biot[cells], storage[cells] = at(medium.biot)[:, 0], at(medium.storage)[:, 0]
+            biot[cells], capacity[cells] = at(medium.biot)[:, 0], laws.capacity(at)[:, 0]
             mobility[cells] = at(medium.mobility)[:, 0]
-    capacity = storage + biot * biot.sum(axis=1, keepdims=True) / confined
     response = np.divide(biot, confined * capacity, out=np.zeros_like(biot), where=capacity > 0)
     return confined, biot, capacity, response, mobility
 
@@ -140,8 +145,9 @@ def _faces(domain: Domain, cells: _CellGraph, *, drained: bool) -> Iterator[np.n
     for condition in domain.problem.conditions:
         if any((*condition.pressure, *condition.leakage) if drained else condition.flux):
             for group in domain.groups_of(condition, only_facets=False):
-                local = cells.space.element.nodes_on(group.dim)[group.entities[:, 1]]
-                yield cells.among(cells.space.cell_nodes[group.entities[:, :1], local])
+                entities = domain.wet_part(group)
+                local = cells.space.element.nodes_on(group.dim)[entities[:, 1]]
+                yield cells.among(cells.space.cell_nodes[entities[:, :1], local])
 
 
 def _wells(domain: Domain, cells: _CellGraph) -> np.ndarray:
@@ -155,13 +161,16 @@ def _wells(domain: Domain, cells: _CellGraph) -> np.ndarray:
 def _edges(domain: Domain, cells: _CellGraph) -> np.ndarray:
     """The vertices at which a fluid source or the initial pressure jumps."""
     everywhere = np.arange(len(domain.mesh.cells))
-    data = [(value, everywhere) for value in domain.problem.initial.pressure]
+    initial = domain.problem.initial
+    data = [(value, everywhere) for value in initial.pressure if not initial.is_maintained]
     for source in domain.problem.sources:
         region = domain.cells_in(source.region, source.key)
         for value in filter(None, source.fluid):
             pairs, rest = value.separate()
             data += [(shape, region) for _, shape in pairs]
             data += [(Value(rest.tree), region)] if rest else []
+    if not data:
+        return np.zeros(cells.space.local, dtype=bool)
     values = np.zeros((len(everywhere), len(data)))
     for column, (value, region) in zip(values.T, data, strict=True):
         centres = domain.mesh.coordinates[region].mean(axis=1) if value.varies_in_space else None
@@ -176,4 +185,4 @@ def _clamped(domain: Domain, constraints: Constraints) -> np.ndarray:
         return np.zeros(len(domain.mesh.cells), dtype=bool)
     fixed = np.zeros((space.owned, 1))
     fixed[constraints.nodes, 0] = np.einsum("nii->n", constraints.projectors) < 0.5  # nothing free
-    return space.to_local(fixed)[space.cell_nodes[:, :4], 0].all(axis=1)
+    return space.to_local(fixed)[space.cell_nodes[:, :4], 0].all(axis=1) & ~domain.dry

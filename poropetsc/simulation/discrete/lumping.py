@@ -59,8 +59,10 @@ class LumpedCells:
         # A vertex is slow if all its cells are lumped and store fluid.
         capacities = masses.sum(axis=2)[..., None] * fronts.capacity[cells, None]
         quick = ~chosen[:, None, None] | (fronts.capacity[:, None] == 0)
+        quick &= ~domain.dry[:, None, None]
         quick = np.broadcast_to(quick, (*space.cell_nodes.shape, networks))
         self.slow = space.sum_at_nodes(space.cell_nodes, quick).ravel() == 0
+        self.slow &= ~domain.dry_pressures
         leakage = capacities * rates / draining
         self.leakage = space.sum_at_nodes(space.cell_nodes[cells], leakage).ravel()
         shares = fronts.solid_share[cells, None] * fronts.at_drains[cells, None, None]

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from poropetsc import parallel
-from poropetsc.case.values import Value, constant
 from poropetsc.fem.assembly import assemble_vector
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch
 from poropetsc.fem.normals import has_consistent_normals
+from poropetsc.mesh.mesh import Group
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law, Region
 from poropetsc.schemes.equations import Solvers
@@ -52,10 +52,26 @@ def facet_forces(
     return assemble_vector(batches, Operand(domain.u_space, domain.dim, True), traction).ravel()
 
 
+def roller_work(domain: Domain, stress: Law) -> dict[str, np.ndarray]:
+    """∫ (n · σ n)(n · v) over curved rollers, by group."""
+    if not (curved := _curved(domain)):
+        return {}
+    facets = np.concatenate([group.entities for group in curved])
+    owners = np.repeat([group.name for group in curved], [len(group.entities) for group in curved])
+    once = parallel.unique_rows(facets)[0]
+    return {
+        name: facet_forces(domain, facets[once[owners[once] == name]], stress, only_normal=True)
+        for name in dict.fromkeys(group.name for group in curved)
+    }
+
+
 def roller_loads(
-    stage: Stage, solvers: Solvers, pressure: Callable[[], np.ndarray]
+    stage: Stage,
+    solvers: Solvers,
+    pressure: Callable[[], np.ndarray],
+    at_rest: Callable[[], dict[str, np.ndarray]] | None = None,
 ) -> dict[str, SeparableLoad]:
-    """∫ (n · σ n)(n · v) over curved rollers, by group, given the pressure before any load.
+    """The `roller_work` as loads, given the pressure before any load, or a geostatic state's work.
 
     A curved roller holds n · v = 0 only at its nodes. Between them its normal stress does work,
     which the weak form leaves out, and a large stress then pushes the nodes along the face. This
@@ -63,27 +79,24 @@ def roller_loads(
     and, where the normals are not consistent, the drained response to the forces as well.
     """
     domain = stage.domain
-    curved = [group for group, normal in roller_normals(domain).items() if normal is None]
-    if not curved:
+    if not _curved(domain):
         return {}
-    facets = np.concatenate([group.entities for group in curved])
-    owners = np.repeat([group.name for group in curved], [len(group.entities) for group in curved])
-    once = parallel.unique_rows(facets)[0]
-    loads = {group.name: SeparableLoad(stage.force.size) for group in curved}
-
-    def add(factor: Value, stress: Law) -> None:
-        for name, load in loads.items():
-            own = facets[once[owners[once] == name]]
-            forces = facet_forces(domain, own, stress, only_normal=True)
-            loads[name] = load + SeparableLoad(load.size, {factor: forces})
-
-    add(constant(1), initial_stress(domain, pressure()))
-    if not has_consistent_normals(domain.u_space):
-        pushing = SeparableLoad.constant(pressure() @ stage.full.D)
-        for factor, force in sum(loads.values(), stage.force + pushing).terms.items():
-            u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(force)))
-            add(factor, partial(_stress_of, domain, domain.local("displacement", u)))
+    first = at_rest() if at_rest else roller_work(domain, initial_stress(domain, pressure()))
+    loads = {name: SeparableLoad.constant(work) for name, work in first.items()}
+    if has_consistent_normals(domain.u_space):
+        return loads
+    pushing = SeparableLoad.constant(pressure() @ stage.full.D)
+    forces = sum(loads.values(), stage.force + pushing)
+    for factor, force in (forces.since(0.0) if at_rest else forces).terms.items():
+        u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(force)))
+        stress = partial(_stress_of, domain, domain.local("displacement", u))
+        for name, work in roller_work(domain, stress).items():
+            loads[name] += SeparableLoad(work.size, {factor: work})
     return loads
+
+
+def _curved(domain: Domain) -> list[Group]:
+    return [group for group, normal in roller_normals(domain).items() if normal is None]
 
 
 def _stress_of(domain: Domain, u: np.ndarray, at: Context) -> np.ndarray:

@@ -36,17 +36,26 @@ class Stage:
 
     `A`, `B`, `C`, `D` and `schur` act on the unknowns, and `full` on whole fields. The loads and
     the given values are totals, which `StageEquations` turns into changes from a reference state.
-    Creating it is collective, as are all methods.
+    A `maintaining` flow counts as seepage. Creating it is collective, as are all methods.
     """
 
-    def __init__(self, assembler: Assembler, supports: Supports, timeline: Timeline) -> None:
+    def __init__(
+        self,
+        assembler: Assembler,
+        supports: Supports,
+        timeline: Timeline,
+        maintaining: np.ndarray | None = None,
+    ) -> None:
         self.assembler, self.supports, self.timeline = assembler, supports, timeline
         self.domain = domain = assembler.domain
         stiffness, coupling = assembler.stiffness, assembler.coupling
         self.full = Blocks(*map(Operator, (stiffness, assembler.flow, assembler.storage, coupling)))
         self.constraints, self.given_u = supports.constraints, supports.prescribed()
         self.force = assembler.load("body force", "force") + supports.plate_forces()
-        self.fluid = assembler.load("injection", "flux", "seepage")
+        self.seepage = assembler.load("seepage")
+        if maintaining is not None:
+            self.seepage += SeparableLoad.constant(maintaining)
+        self.fluid = assembler.load("injection", "flux") + self.seepage
         faces = pressure_supports(domain)
         self._drained, boundary = faces.constraints, faces.prescribed()
         self.starts_at_rest = self._starts_at_rest(boundary)
@@ -59,14 +68,27 @@ class Stage:
         only_products = assembler.products_suffice
         reduce = reduction.reduced_operator if only_products else reduction.reduced_matrix
         self.A = reduce(self.constraints, stiffness)
-        self.B = reduction.reduced_matrix(drainage.drained, assembler.flow)
+        self.B = self.padded(reduction.reduced_matrix(drainage.drained, assembler.flow))
         diagonal = np.where(drainage.slow, drainage.leakage, diagonal_of(self.B))
         self.B.setDiagonal(vector_of(diagonal, domain.comm))
         self.C, self.schur = map(self.reduced, (assembler.storage, assembler.fixed_stress))
         self.D = reduction.reduced_coupling(drainage.constraints, coupling, self.constraints)
 
     def reduced(self, pressure_matrix: PETSc.Mat) -> PETSc.Mat:
-        return reduction.reduced_matrix(self.drainage.constraints, pressure_matrix)
+        return self.padded(reduction.reduced_matrix(self.drainage.constraints, pressure_matrix))
+
+    def padded(self, pressure_matrix: PETSc.Mat) -> PETSc.Mat:
+        """The same matrix, whose empty rows in dry cells get a diagonal entry like the others'."""
+        domain = self.domain
+        if domain.has_dry_cells:
+            diagonal, all_dry = (
+                diagonal_of(pressure_matrix),
+                all(m.dry for m in domain.problem.media),
+            )
+            size = 1.0 if all_dry else parallel.largest(domain.comm, diagonal)
+            padding = np.where(domain.dry_pressures, size, diagonal)
+            pressure_matrix.setDiagonal(vector_of(padding, domain.comm))
+        return pressure_matrix
 
     def reduced_force(self, force: np.ndarray) -> np.ndarray:
         return reduction.reduced_load(self.constraints, force)
@@ -88,7 +110,7 @@ class Stage:
         if initial.state == "steady":
             lasting += [self.fluid, boundary]
         pairs = [(load(_SOON) - load(0.0), load(0.0)) for load in lasting]
-        pressure = domain.nodal(domain.p_space, initial.pressure)
+        pressure = domain.initial_pressure()
         if initial.state != "steady":
             flow, jump = self.fluid(_SOON) - self.full.B @ pressure, pressure - boundary(_SOON)
             # Against the diagonal, as the flows between nodes at one pressure cancel.

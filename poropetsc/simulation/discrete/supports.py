@@ -61,11 +61,16 @@ class Supports:
         return load
 
     def prescribe(
-        self, domain: Domain, condition: Condition, values: tuple[Value | None, ...]
+        self,
+        domain: Domain,
+        condition: Condition,
+        values: tuple[Value | None, ...],
+        *,
+        wet: bool = False,
     ) -> None:
         space, axes = self.constraints.space, np.eye(len(values))
         for group in domain.groups_of(condition, only_facets=False):
-            nodes = space.nodes_on(group.dim, group.entities)
+            nodes = space.nodes_on(group.dim, domain.wet_part(group) if wet else group.entities)
             for axis, value in zip(axes, values, strict=True):
                 if value:
                     self.items.append(Support(group.name, self.constraints.add(nodes, axis), value))
@@ -78,10 +83,12 @@ class Supports:
 
 
 def pressure_supports(domain: Domain) -> Supports:
-    """Collective."""
+    """Where there are no pores the pressure is held at zero, and acts on nothing. Collective."""
     supports = Supports(Constraints(domain.p_space, domain.networks))
+    for axis in np.eye(domain.networks) if domain.has_dry_cells else ():
+        supports.constraints.add(np.flatnonzero(domain.dry_pressures[:: domain.networks]), axis)
     for condition in reversed(domain.problem.conditions):
-        supports.prescribe(domain, condition, condition.pressure)
+        supports.prescribe(domain, condition, condition.pressure, wet=True)
     return supports
 
 
@@ -150,7 +157,7 @@ def _plate(domain: Domain, constraints: Constraints, condition: Condition) -> Su
 def check_conflicts(domain: Domain) -> None:
     """Refuse conditions that share facets, not just nodes, and cannot both hold. Collective."""
     conditions = domain.problem.conditions
-    facets = [_facet_numbers(domain, condition) for condition in conditions]
+    facets = [domain.facet_numbers(condition) for condition in conditions]
     for (first, mine), (second, theirs) in combinations(zip(conditions, facets, strict=True), 2):
         found = clashes(first, second, domain.problem.networks)
         if found and domain.anywhere(np.isin(mine, theirs).any()):
@@ -158,9 +165,3 @@ def check_conflicts(domain: Domain) -> None:
                 f"{second.key}: conflicts with {first.key.rpartition(': ')[2]} on the facets that "
                 f"their groups share, which get {found[0]}; make the groups disjoint"
             )
-
-
-def _facet_numbers(domain: Domain, condition: Condition) -> np.ndarray:
-    groups = domain.groups_of(condition, only_facets=False)
-    pairs = [group.entities for group in groups if group.dim == domain.dim - 1]
-    return np.concatenate([np.empty((0, 2), int), *pairs]) @ [2 * domain.dim, 1]

@@ -30,14 +30,22 @@ class Derived:
         self._flux = "darcy_flux" in names
         fluxes = domain.networks * domain.dim if self._flux else 0
         self.block_size = 6 * len(self._tensors) + fluxes
+        self._maintained = None
+        if self.block_size and domain.problem.initial.is_maintained:
+            self._maintained = domain.local("pressure", domain.initial_pressure())
 
-    def law(self, fields: Fields) -> Law:
-        """The numbers for these fields. Collective, which the law itself is not."""
+    def law(self, fields: Fields, at_rest: Law | None) -> Law:
+        """The numbers for these fields. Collective, which the law itself is not.
+
+        `at_rest` is the effective stress of a geostatic state.
+        """
         local = self._domain.local
         p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
-        return partial(self._evaluate, local("displacement", fields.displacement), p, held)
+        return partial(self._evaluate, at_rest, local("displacement", fields.displacement), p, held)
 
-    def _evaluate(self, u: np.ndarray, p: np.ndarray, held: np.ndarray, at: Context) -> np.ndarray:
+    def _evaluate(
+        self, at_rest: Law | None, u: np.ndarray, p: np.ndarray, held: np.ndarray, at: Context
+    ) -> np.ndarray:
         """`(cells, points, block_size)`, from local functions.
 
         The solid is in balance with the `held` pressure. Where a drained face has another, the
@@ -50,8 +58,11 @@ class Derived:
             shown, felt = (
                 laws.pore_stress(within, domain.values("pressure", batch, x)) for x in (p, held)
             )
-            total = laws.hooke(within, strain) + laws.initial_stress(within) - felt
+            initial = at_rest(at) if at_rest else laws.initial_stress(within)
+            total = laws.hooke(within, strain) + initial - felt
             effective = total + shown
+            if at_rest:
+                total = total - self._unresolved(at)
             tensors = dict(zip(_TENSORS, (strain, effective, total), strict=True))
             parts += [tensors[name][..., _ROWS, _COLUMNS] for name in self._tensors]
         if self._flux:
@@ -61,8 +72,26 @@ class Derived:
                 bulge = within(densities)[..., None] * laws.bulge_slope(at)[:, :, None]
                 gradient = gradient + bulge
             flux = laws.darcy_flux(within, gradient)
+            if self._maintained is not None:
+                flux = self._above_water_table(at, p, flux)
             parts.append(flux.reshape(*flux.shape[:2], -1))
         return np.concatenate(parts, axis=-1)
+
+    def _unresolved(self, at: Context) -> np.ndarray:
+        """The pore stress at rest that the elements miss, as where a water table cuts a cell."""
+        assert self._maintained is not None
+        nodal = self._domain.values("pressure", at.batch, self._maintained)
+        return laws.pore_stress_at_rest(at.within) - laws.pore_stress(at.within, nodal)
+
+    def _above_water_table(self, at: Context, p: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """In cells that reach the water table, only a change of the pressure drives a flow."""
+        assert self._maintained is not None
+        space = self._domain.p_space
+        nodes = space.cell_nodes[at.batch.cells]
+        slope = at.batch.gradients_of(space.element, p[nodes] - self._maintained[nodes])
+        driven = -np.einsum("...iab,...ib->...ia", at.within(at.medium.mobility), slope)
+        submerged = (self._maintained[nodes] > 0).all(axis=1)
+        return np.where(submerged[:, None, :, None], flux, driven)
 
     def finish(self, averages: np.ndarray) -> dict[str, np.ndarray]:
         """The fields by name, from `(points, block_size)`."""

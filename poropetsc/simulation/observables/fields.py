@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poropetsc.fem.space import Space
+from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.observables.derived import Derived
 from poropetsc.simulation.state import Fields
@@ -42,16 +43,17 @@ class FieldOutput:
         of_cells = cells, mesh.cell_ids, domain.materials
         self.grid = OutputGrid(mesh.cell_type, degree, space.points, space.labels, *of_cells)
 
-    def fields(self, fields: Fields) -> dict[str, np.ndarray]:
+    def fields(self, fields: Fields, at_rest: Law | None) -> dict[str, np.ndarray]:
         """Values at the grid's points. Vectors have three components."""
         domain = self._domain
         u = fields.displacement.reshape(-1, domain.dim)
         p = fields.pressure.reshape(-1, domain.networks)
         named = {"displacement": self._space.interpolate(domain.u_space, u)}
         pressures = self._space.interpolate(domain.p_space, p).T
+        pressures = np.where(domain.dry[self._space.home_cell], 0.0, pressures)
         named |= dict(zip(domain.problem.networks, pressures, strict=True))
         if size := self._derived.block_size:
-            law, nodes = self._derived.law(fields), self._space.element.points
+            law, nodes = self._derived.law(fields, at_rest), self._space.element.points
             named |= self._derived.finish(domain.averaged(self._space, law, size, nodes))
         return {name: _in_space(values) for name, values in named.items()}
 

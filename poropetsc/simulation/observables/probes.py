@@ -7,6 +7,7 @@ import numpy as np
 from poropetsc import parallel
 from poropetsc.case.keys.names import TENSOR_COMPONENTS
 from poropetsc.linalg import Functionals
+from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.observables.derived import Derived
 from poropetsc.simulation.state import Fields
@@ -21,13 +22,14 @@ class Probes:
         probes = domain.problem.probes
         self._names = list(probes)
         self._locations = [domain.locate(at, f"{key}.{name}") for name, at in probes.items()]
+        self._dry = np.array([domain.is_dry_at(at) for at in probes.values()], dtype=bool)
         # From the owned nodes, so that a step exchanges no ghosts for the probes.
         self._stencils = [
             Functionals(location.basis_values(space) for location in self._locations)
             for space in (domain.u_space, domain.p_space)
         ]
 
-    def __call__(self, fields: Fields) -> dict[str, float]:
+    def __call__(self, fields: Fields, at_rest: Law | None) -> dict[str, float]:
         """The columns of one row."""
         domain = self._domain
         if not self._names:
@@ -38,7 +40,9 @@ class Probes:
             np.column_stack([stencil(component) for component in function.T])
             for stencil, function in zip(self._stencils, (u, p), strict=True)
         ]
-        values = parallel.total(domain.comm, np.hstack([*parts, self._derived_parts(fields)]))
+        parts[1][self._dry] = 0
+        parts.append(self._derived_parts(fields, at_rest))
+        values = parallel.total(domain.comm, np.hstack(parts))
         columns = dict(self._columns(values))
         return {
             f"{name}.{column}": float(entries[index])
@@ -46,11 +50,11 @@ class Probes:
             for column, entries in columns.items()
         }
 
-    def _derived_parts(self, fields: Fields) -> np.ndarray:
+    def _derived_parts(self, fields: Fields, at_rest: Law | None) -> np.ndarray:
         parts = np.zeros((len(self._names), self._derived.block_size))
         if not parts.size:
             return parts
-        law = self._derived.law(fields)
+        law = self._derived.law(fields, at_rest)
         with parallel.together(self._domain.comm):
             for part, location in zip(parts, self._locations, strict=True):
                 for at in map(self._domain.context, location.batches):

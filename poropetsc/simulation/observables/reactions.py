@@ -9,6 +9,7 @@ from poropetsc import parallel
 from poropetsc.linalg import Functionals
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.ground.geostatic import StressAtRest
 from poropetsc.simulation.state import Fields
 
 
@@ -18,7 +19,9 @@ class Reactions:
     The `roller_loads` are the part of their groups' reactions that was applied as a load.
     """
 
-    def __init__(self, stage: Stage, roller_loads: dict[str, SeparableLoad]) -> None:
+    def __init__(
+        self, stage: Stage, roller_loads: dict[str, SeparableLoad], at_rest: StressAtRest | None
+    ) -> None:
         self._stage = stage
         groups = list(dict.fromkeys(support.group for support in stage.supports.items))
         dim = stage.domain.dim
@@ -26,6 +29,9 @@ class Reactions:
         self._of_u = Functionals(stage.full.A @ shift for shift in self._shifts())
         self._of_p = Functionals(stage.full.D @ shift for shift in self._shifts())
         applied = sum(roller_loads.values(), stage.assembler.load("body force", "force"))
+        if at_rest:
+            pushing = stage.domain.initial_pressure() @ stage.full.D
+            applied -= SeparableLoad.constant(at_rest.forces + pushing)
         self._loads = applied.map(Functionals(self._shifts()), len(self._columns))
         for name, load in roller_loads.items():
             self._loads -= load.map(partial(self._resultant, name), len(self._columns))

@@ -25,7 +25,7 @@ def unloaded_pressure(stage: Stage, solvers: StageSolvers) -> np.ndarray:
     """The pressure before any force acts: the given one, or that of the steady flow."""
     domain, drainage = stage.domain, stage.drainage
     if domain.problem.initial.state != "steady":
-        return domain.nodal(domain.p_space, domain.problem.initial.pressure)
+        return domain.initial_pressure()
     solver = BlockSolver("p", stage.B, solvers.flow, solvers.tolerance)
     pressure = drainage.boundary(0.0)
     for _ in range(2):  # The second solve finds the digits that a large background takes.
@@ -39,6 +39,8 @@ def initial_state(
 ) -> State:
     """The response to the `force` at t = 0 from the unloaded `pressure`, as its own reference."""
     kind, given = stage.domain.problem.initial.state, stage.given_u(0.0)
+    if kind == "geostatic":
+        return State.at(Reference(0.0, given, pressure, balanced=True))
     imbalance = stage.reduced_force(force - stage.full.A @ given + pressure @ stage.full.D)
     if kind != "undrained":
         u = given + stage.expanded(solvers.elasticity.solve(imbalance))
@@ -79,7 +81,7 @@ def _undrained_response(
     coupling = reduction.reduced_coupling(free, assembler.coupling, stage.constraints)
     storage = added(assembler.storage, assembler.mass(laws.storage_tie))
     storage = added(storage, stage.lumped.undrained_matrix() if stage.lumped else None)
-    mass = added(storage, assembler.mass(_compliance))
+    mass = stage.padded(added(storage, assembler.mass(_compliance)))
     flow = FlowSolver(mass, assembler.flow, 0.0, solvers.flow_for(free), solvers.tolerance)
     # Without the tie, rounding errors would drift where the residual cannot see them.
     shifted, ksp = ShiftedMatrix(storage, assembler.flow, 0.0), PETSc.KSP().create(domain.comm)

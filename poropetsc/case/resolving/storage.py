@@ -1,0 +1,69 @@
+"""The storage 1/M, from whichever measure of it a material gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from poropetsc.case.keys.ground import WATER_BULK
+from poropetsc.case.resolving.entries import Entry
+from poropetsc.case.values import Value, combine, constant
+
+# Of the least value that a measure may have: one that was typed to six digits is no less.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A measure of storage that must not pass a limit, beyond which 1/M would be negative."""
+
+    measure: Value
+    limit: Value
+    is_upper: bool
+    cure: str
+
+    def violations(self, x: np.ndarray) -> np.ndarray:
+        excess = (self.measure(x) - self.limit(x)) * (1 if self.is_upper else -1)
+        return excess > _ROUNDING * np.abs(self.limit(x))
+
+    def complaint(self, point: np.ndarray, place: str) -> str:
+        return (
+            f"{self.measure.key}: is {self.measure(point):.6g}{place}, but must be at "
+            f"{'most' if self.is_upper else 'least'} {self.limit(point):.6g}, {self.cure}"
+        )
+
+
+def resolve_storage(
+    entry: Entry, network: int, moduli: tuple[Value, Value], water: Callable[[Entry], Value]
+) -> tuple[Value, Bound | None]:
+    """One network's storage, given λ and μ and the unit weight of water for a key."""
+
+    def own(name: str) -> Entry:
+        return entry[name].networks()[network]
+
+    (lame, shear), biot = moduli, own("biot").value()
+    if modulus := own("biot_modulus"):
+        return 1 / modulus.value(), None
+    if given := own("skempton"):
+        skempton, bulk = given.value(), lame + 2 * shear / 3
+        cure = "which is 1 / biot, where fluid and grains are incompressible; lower it"
+        limit = 1 / combine("max", biot, _ROUNDING)
+        bound = Bound(skempton, limit, True, cure)
+        return _not_negative(biot * (1 - biot * skempton) / (skempton * bulk), given), bound
+    if given := own("specific_storage"):
+        weight, skeleton = water(given), biot * biot / (lame + 2 * shear)
+        cure = "which the skeleton alone stores; raise it, or the moduli"
+        bound = Bound(given.value(), weight * skeleton, False, cure)
+        return _not_negative(given.value() / weight - skeleton, given), bound
+    if own("storage") or not (given := own("porosity")):
+        return own("storage").optional() or constant(0), None
+    porosity, fluid = given.value(), own("fluid_bulk").optional() or constant(WATER_BULK)
+    if not (grains := entry["grain_bulk"].optional()):
+        return porosity / fluid, None
+    storage = porosity / fluid + (biot - porosity) / grains
+    cure = "or the storage would be negative; check it, porosity and grain_bulk"
+    return _not_negative(storage, given), Bound(biot, porosity * (1 - grains / fluid), False, cure)
+
+
+def _not_negative(storage: Value, given: Entry) -> Value:
+    return replace(combine("max", storage, 0), key=given.key)

@@ -1,0 +1,94 @@
+"""The stress of ground at rest under its own weight. All functions are collective."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from poropetsc.physics import laws
+from poropetsc.physics.terms import Context, Law
+from poropetsc.schemes.equations import Solvers
+from poropetsc.simulation.discrete.domain import VARIATION, Domain
+from poropetsc.simulation.discrete.forces import internal_forces
+from poropetsc.simulation.discrete.rollers import roller_work
+from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.ground.level import Overburden, find_overburden
+
+
+@dataclass(frozen=True)
+class StressAtRest:
+    """The stress at zero displacement, which balances a stage's forces at t = 0.
+
+    It follows from the case and the mesh alone, so a resumed run computes it again.
+
+    Attributes:
+        effective: σ'₀ at any points, `(cells, points, 3, 3)`. It is not collective.
+        forces: ∫ σ : ε(v) of the total stress, on whole fields.
+        on_rollers: its work on each curved roller, which counts as a load.
+    """
+
+    effective: Law
+    forces: np.ndarray
+    on_rollers: dict[str, np.ndarray]
+
+
+def geostatic_stress(stage: Stage, solvers: Solvers) -> StressAtRest:
+    """K₀ times the overburden where that is in equilibrium, and otherwise near it."""
+    if (overburden := find_overburden(stage)) is None:
+        return _by_gravity_loading(stage, solvers)
+    effective = partial(_under_overburden, overburden)
+    total = partial(laws.total_at_rest, effective)
+    return StressAtRest(effective, _forces(stage.domain, total), roller_work(stage.domain, total))
+
+
+def _under_overburden(overburden: Overburden, at: Context) -> np.ndarray:
+    within, up = at.within, laws.vertical(at.problem)
+    vertical = overburden(at) + laws.pore_stress_at_rest(within)[..., 0, 0]
+    return vertical[..., None, None] * (up + laws.k0(within)[..., None, None] * (np.eye(3) - up))
+
+
+def _by_gravity_loading(stage: Stage, solvers: Solvers) -> StressAtRest:
+    """Load the drained ground with its weight, set K₀, and let it find its balance again.
+
+    The first solve gives level ground the elastic ratio ν / (1 - ν). The lateral stress that makes
+    this K₀ cannot all stand behind a slope, and the second solve releases what cannot.
+    """
+    domain = stage.domain
+
+    def response(force: np.ndarray, work: dict[str, np.ndarray]) -> np.ndarray:
+        return stage.expanded(
+            solvers.elasticity.solve(stage.reduced_force(sum(work.values(), force)))
+        )
+
+    def pushing(at: Context) -> np.ndarray:
+        return -laws.pore_stress_at_rest(at.within)
+
+    loads, carried = stage.force(0.0), _forces(domain, pushing)
+    work = roller_work(domain, pushing)
+    u = response(loads - carried, work)
+    settled = domain.local("displacement", u)
+    effective = partial(_with_k0, domain, settled, settled)
+    if work or any(medium.k0 for medium in domain.problem.media):
+        carried = carried + _forces(domain, partial(_lateral, domain, settled))
+        work = roller_work(domain, partial(laws.total_at_rest, effective))
+        u = u + response(loads - carried - stage.full.A @ u, work)
+        effective = partial(_with_k0, domain, settled, domain.local("displacement", u))
+    return StressAtRest(effective, carried + stage.full.A @ u, work)
+
+
+def _with_k0(domain: Domain, settled: np.ndarray, u: np.ndarray, at: Context) -> np.ndarray:
+    elastic = laws.hooke(at.within, domain.strain(at, u))
+    return elastic + _lateral(domain, settled, at) if at.medium.k0 else elastic
+
+
+def _lateral(domain: Domain, settled: np.ndarray, at: Context) -> np.ndarray:
+    """What K₀ adds to the elastic stress of the local displacement `settled`."""
+    within, up = at.within, laws.vertical(at.problem)
+    vertical = (laws.hooke(within, domain.strain(at, settled)) * up).sum(axis=(-2, -1))
+    excess = laws.k0(within) - laws.elastic_k0(within)
+    return (excess * vertical)[..., None, None] * (np.eye(3) - up)
+
+
+def _forces(domain: Domain, stress: Law) -> np.ndarray:
+    degree = domain.geometry.degree_for(2 * domain.u_space.element.degree, VARIATION, derivatives=2)
+    return internal_forces(domain, stress, degree)

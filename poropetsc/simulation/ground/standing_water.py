@@ -1,0 +1,65 @@
+"""The water that stands on the faces of geostatic ground. All functions are collective."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from poropetsc.case.resolving.conditions import Condition
+from poropetsc.case.resolving.onset import AFTER_START
+from poropetsc.case.values import Value, combine
+from poropetsc.physics.biot import normal_load
+from poropetsc.physics.terms import Region, Term
+from poropetsc.simulation.discrete.domain import Domain
+
+_ALONG_FIXED_AXES = 1 - 1e-8  # the squared part of a normal, on a face that its support carries
+
+
+def water_terms(domain: Domain) -> Iterator[Term]:
+    """At rest, the pore pressure of an open face is that of water which presses on it.
+
+    After t = 0 a face's own traction, which is total, takes the place of that water. Otherwise the
+    water follows the face's pressure, if that is given.
+    """
+    problem = domain.problem
+    if not problem.initial.is_geostatic:
+        return
+    at_rest, left = problem.initial.pressure[0], open_facets(domain)
+    loaded = among(domain, left, (c for c in problem.conditions if c.is_loaded))
+    replaced, left = [left[loaded]], left[~loaded]
+    for condition in problem.conditions:
+        if pressure := next(filter(None, condition.pressure), None):
+            own = among(domain, left, [condition])
+            yield from pressing(domain, pressure, left[own], AFTER_START)
+            replaced.append(left[own])
+            left = left[~own]
+    yield from pressing(domain, at_rest, np.concatenate(replaced), 1 - AFTER_START)
+    yield from pressing(domain, at_rest, left)
+
+
+def pressing(
+    domain: Domain, pressure: Value, facets: np.ndarray, when: Value | float = 1.0
+) -> Iterator[Term]:
+    """The load of water at this pressure, which cannot pull, on (cell, local facet) pairs."""
+    load = -combine("max", pressure, 0) * when
+    if not load.is_zero and domain.anywhere(len(facets) > 0):
+        yield normal_load(load, Region("facets", facets=facets))
+
+
+def open_facets(domain: Domain) -> np.ndarray:
+    """The exterior (cell, local facet) pairs that no support and no load in situ holds."""
+    facets, conditions = domain.mesh.exterior_facets.entities, domain.problem.conditions
+    facets = facets[~among(domain, facets, (c for c in conditions if c.roller or c.in_situ))]
+    facets = facets[np.argsort(facets[:, 1], kind="stable")]  # as their batches come
+    batches = domain.geometry.on_facets(facets, 1)
+    normals = np.concatenate([np.empty((0, domain.dim)), *(b.normals[:, 0] for b in batches)])
+    fixed = [
+        among(domain, facets, (c for c in conditions if c.displacement[axis]))
+        for axis in range(domain.dim)
+    ]
+    return facets[(normals**2 * np.transpose(fixed)).sum(axis=1) < _ALONG_FIXED_AXES]
+
+
+def among(domain: Domain, facets: np.ndarray, conditions: Iterable[Condition]) -> np.ndarray:
+    """Which of the (cell, local facet) pairs have one of the conditions."""
+    numbers = [np.empty(0, int), *map(domain.facet_numbers, conditions)]
+    return np.isin(facets @ [2 * domain.dim, 1], np.concatenate(numbers))
