@@ -24,6 +24,7 @@ from poropetsc.simulation import preconditioning
 from poropetsc.simulation.building import build_domain, discretise
 from poropetsc.simulation.checks import resolution
 from poropetsc.simulation.checks.equilibrium import unrest
+from poropetsc.simulation.checks.ground import on_grains
 from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.materials import coupling_bound
@@ -215,7 +216,7 @@ class Simulation:
             stage, self.solvers, lambda: self._unloaded_pressure, at_rest
         )
         self._force = sum(self._roller_loads.values(), stage.force)
-        notes.add(*resolution.on_elements(stage, self.coupling))
+        notes.add(*resolution.on_elements(stage, self.coupling), *on_grains(domain))
         if domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self._unloaded_pressure))
         self._strains = StrainWatch(domain, notes)

@@ -244,6 +244,12 @@ def test_a_traction_that_forgets_the_water_draws_a_warning(comm):
     assert found == pytest.approx(5e4 * COMPLIANCE, rel=1e-6)
 
 
+def test_no_pressure_on_a_face_under_water_empties_the_lake_with_a_warning(comm):
+    run, _ = settlement(comm, 14, {"pressure": 0})
+    assert any("drains to the air" in note and "1.96e+04" in note for note in run.notes)
+    assert_close(run.last["stress"], by_hand(run, 12)[1], 1e-8)
+
+
 @pytest.mark.parametrize(
     ("weight", "pressure", "warning"),
     [
@@ -267,3 +273,51 @@ def test_the_stress_of_a_slope_does_not_depend_on_the_partition(comm):
         for ranks in (comm, MPI.COMM_SELF)
     )
     assert_close(mine, alone)
+
+
+def test_a_tunnel_is_flooded_with_a_warning_unless_its_wall_is_given(comm):
+    def in_tunnel(x, y):
+        return (np.abs(x - 0.5) < 0.13) & (np.abs(y - 0.5) < 0.13)
+
+    groups, size = {"wall": (1, in_tunnel)}, np.array([HEIGHT, HEIGHT])
+    mesh = shape(
+        comm, "quadrilateral", 8, warp=size.__mul__, groups=groups, keep=lambda *x: ~in_tunnel(*x)
+    )
+    soil, ground = [SOILS[1] | {"unit_weight": 2e4}], 2e4 * (144 - 9)
+    flooded = at_rest(mesh, 10, held(), material=soil)
+    assert ["water is taken to stand" in note for note in flooded.notes] == [True]
+    assert flooded.balance["ymin.fy"] == pytest.approx(ground + 9 * WATER)
+    wall = {"on": "wall", "normal_traction": 0, "in_situ": True}
+    empty = at_rest(mesh, 10, [*held(), wall], material=soil)
+    assert_rests(empty)
+    assert empty.balance["ymin.fy"] == pytest.approx(ground)
+
+
+def test_a_water_table_holds_under_a_stress_that_is_given_by_hand(comm):
+    vertical = "9810*max(8 - y, 0) - 2e4*(12 - y)"
+    initial = {"water_table": 8, "effective_stress": {"yy": vertical}}
+    soil = {"young": "2 MPa", "poisson": 0.3, "mobility": 1e-10, "unit_weight": 2e4}
+    mesh = shape(comm, "triangle", (2, 6), warp=lambda x: HEIGHT * x)
+    tables = {"initial": initial, "material": [soil], "model": {"gravity": [0, -9.81]}}
+    run = at_rest(mesh, None, [*held(), {"on": "ymax", "pressure": 0}], **tables)
+    assert np.abs(run.last["displacement"]).max() < 1e-8 * HEIGHT
+    assert_close(run.last["p"], WATER * (8 - run.points[:, 1]).clip(0))
+    assert not run.notes
+
+
+def test_rock_with_two_networks_has_biots_effective_stress(comm):
+    """Gravity along -x, in kN and m, with suction above the water table."""
+    rock = {"young": 1e7, "poisson": 0.25, "density": 2.5, "fluid_density": 1, "k0": 2}
+    rock |= {"biot": {"a": 0.5, "b": 0.2}, "mobility": 1e-8, "storage": 1e-7}
+    run = at_rest(
+        shape(comm, "triangle", 3, warp=lambda x: HEIGHT * x, jitter=0.2),
+        None,
+        [{"on": ["xmin", "ymin", "ymax"], "roller": True}],
+        model={"networks": ["a", "b"], "gravity": [-10, 0]},
+        material=[rock],
+        initial={"state": "geostatic", "water_table": 7, "pressure": "5*(7 - x)"},
+        time={"end": 1e9, "steps": 2},
+    )
+    x = run.points[:, 0]
+    vertical = 0.7 * np.where(x < 7, 10, 5) * (7 - x) - 25 * (12 - x)
+    assert_close(run.last["effective_stress"][:, :3], np.outer(vertical, [1, 2, 2]))

@@ -38,6 +38,7 @@ class Medium:
     # As the case gave them, so that a message names the key that the user wrote.
     as_written: tuple[Value, ...] = ()
     bounds: tuple[Bound, ...] = ()
+    grain_bulk: Value | None = None
     k0: Value | None = None
     dry: bool = False
 
@@ -73,6 +74,7 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
         fluid_density=nothing,
         exchange=tuple(map(_exchange, entry["exchange"].items())),
         as_written=(*elastic.values(), *_scalars(entry)),
+        grain_bulk=entry["grain_bulk"].optional(),
         k0=entry["k0"].optional(),
         dry=entry["dry"].held,
     )

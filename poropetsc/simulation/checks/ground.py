@@ -10,14 +10,40 @@ from poropetsc.physics.biot import traction_terms
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.ground.standing_water import among, open_facets, pressing
+from poropetsc.simulation.ground.standing_water import (
+    among,
+    centres_and_normals,
+    open_facets,
+    pressing,
+)
 
 _NOTICEABLE = 0.01  # of a weight or a pressure; rounded unit weights stay below it
+_OVERHANG = 0.1  # the downward part of a normal
+_SOFT_GRAINS = 0.05  # their compliance over the skeleton's, from which α = 1 is too rough
+
+
+def on_grains(domain: Domain) -> Iterator[str]:
+    def softness(at: Context) -> np.ndarray:
+        medium = at.medium
+        if medium.grain_bulk is None:
+            return np.zeros((1, 1))
+        bulk = medium.lame + 2 * medium.shear / 3
+        return at(bulk / medium.grain_bulk) * (laws.biot(at).sum(axis=-1) == 1)
+
+    if any(medium.grain_bulk for medium in domain.problem.media):
+        ratio, where = _worst(domain, softness)
+        if ratio > _SOFT_GRAINS:
+            yield (
+                f"biot is 1 at {where}, as for rigid grains, although 1 - bulk / grain_bulk is "
+                f"{1 - ratio:.3g} there. grain_bulk enters only the storage, so give biot too"
+            )
 
 
 def on_geostatic_start(domain: Domain) -> Iterator[str]:
     yield from _floating(domain)
     yield from _tractions_under_water(domain)
+    yield from _flooded_hollows(domain)
+    yield from _drains_to_the_air(domain)
     if domain.problem.initial.water_table is None:
         yield from _maintained_excess(domain)
 
@@ -56,13 +82,47 @@ def _tractions_under_water(domain: Domain) -> Iterator[str]:
     if space.element.degree > 1:
         misfit[space.nodes_on(domain.dim - 1, others)] = 0
     size, where = domain.peak(misfit, space.points)
-    if size > _NOTICEABLE * parallel.largest(domain.comm, wanted):
+    if size > _NOTICEABLE * parallel.largest(domain.comm, wanted) > 0:
         yield (
             f"water stands on the face at {where}, but the traction there at t = 0 is not that "
             "water's pressure. A traction is total and takes the place of the water, so include "
             "the water in it, and multiply what is added suddenly by (t > 0). If the ground at "
             "rest carries this traction and no other, set in_situ = true"
         )
+
+
+def _flooded_hollows(domain: Domain) -> Iterator[str]:
+    """Of water that nobody asked for, under a roof or against a lining."""
+    problem, facets = domain.problem, open_facets(domain)
+    given = (c for c in problem.conditions if c.is_loaded or any(c.pressure))
+    facets = facets[~among(domain, facets, given)]
+    centres, normals = centres_and_normals(domain, facets)
+    hollow = domain.dry[facets[:, 0]] | (normals @ laws.up(problem) < -_OVERHANG)
+    with parallel.together(domain.comm):
+        pressures = problem.initial.pressure[0](centres).clip(0) * hollow
+    found, scale = parallel.largest_of_each(domain.comm, (pressures, domain.initial_pressure()))
+    if found > _NOTICEABLE * scale:
+        yield (
+            f"water is taken to stand on the face at {domain.peak(pressures, centres)[1]}, since "
+            "it lies below the water table. If that is a tunnel or a pit with no water in it, give "
+            "it normal_traction = 0 and in_situ = true; if not, give the water's normal_traction"
+        )
+
+
+def _drains_to_the_air(domain: Domain) -> Iterator[str]:
+    space, at_rest = domain.p_space, domain.initial_pressure().reshape(-1, domain.networks)
+    least = _NOTICEABLE * parallel.largest(domain.comm, at_rest)
+    for condition in domain.problem.conditions:
+        if not any(zero := [bool(value and value.is_zero) for value in condition.pressure]):
+            continue
+        groups = domain.groups_of(condition, only_facets=False)
+        nodes = np.concatenate([space.nodes_on(g.dim, domain.wet_part(g)) for g in groups])
+        if (drop := parallel.largest(domain.comm, at_rest[nodes][:, zero].clip(0))) > least:
+            yield (
+                f"{condition.key.rpartition(': ')[2]}.pressure = 0 drains to the air, and so "
+                f"lowers the pressure at rest by up to {drop:.3g}. For no excess pressure, give "
+                "head at the level of the water table; if it is meant, give the elevation as head"
+            )
 
 
 def _maintained_excess(domain: Domain) -> Iterator[str]:

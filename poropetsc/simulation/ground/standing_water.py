@@ -49,14 +49,21 @@ def open_facets(domain: Domain) -> np.ndarray:
     """The exterior (cell, local facet) pairs that no support and no load in situ holds."""
     facets, conditions = domain.mesh.exterior_facets.entities, domain.problem.conditions
     facets = facets[~among(domain, facets, (c for c in conditions if c.roller or c.in_situ))]
-    facets = facets[np.argsort(facets[:, 1], kind="stable")]  # as their batches come
-    batches = domain.geometry.on_facets(facets, 1)
-    normals = np.concatenate([np.empty((0, domain.dim)), *(b.normals[:, 0] for b in batches)])
+    normals = centres_and_normals(domain, facets)[1]
     fixed = [
         among(domain, facets, (c for c in conditions if c.displacement[axis]))
         for axis in range(domain.dim)
     ]
     return facets[(normals**2 * np.transpose(fixed)).sum(axis=1) < _ALONG_FIXED_AXES]
+
+
+def centres_and_normals(domain: Domain, facets: np.ndarray) -> np.ndarray:
+    """`(2, facets, dim)`. This is not collective."""
+    found = np.empty((2, len(facets), domain.dim))
+    parts = [(b.x[:, 0], b.normals[:, 0]) for b in domain.geometry.on_facets(facets, 1)]
+    if parts:  # They come by local facet.
+        found[:, np.argsort(facets[:, 1], kind="stable")] = np.concatenate(parts, axis=1)
+    return found
 
 
 def among(domain: Domain, facets: np.ndarray, conditions: Iterable[Condition]) -> np.ndarray:
