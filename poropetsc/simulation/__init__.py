@@ -28,8 +28,8 @@ from poropetsc.simulation.checks.ground import on_grains
 from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.materials import coupling_bound
-from poropetsc.simulation.discrete.rollers import roller_loads
-from poropetsc.simulation.ground.geostatic import StressAtRest, geostatic_stress
+from poropetsc.simulation.discrete.rollers import initial_stress, roller_loads, roller_work
+from poropetsc.simulation.ground.geostatic import StressAtRest, geostatic_stress, prestress
 from poropetsc.simulation.ground.standing_water import water_terms
 from poropetsc.simulation.memory import check_memory
 from poropetsc.simulation.notes import Notes
@@ -105,9 +105,10 @@ class Simulation:
         return self.state.step + len(later(control.times, self.state.time))
 
     @cached_property
-    def stress_at_rest(self) -> StressAtRest:
+    def stress_at_rest(self) -> StressAtRest | None:
         """That of a geostatic state."""
-        return geostatic_stress(self.stage, self.solvers)
+        geostatic = self.problem.initial.is_geostatic
+        return geostatic_stress(self.stage, self.solvers) if geostatic else None
 
     def sharp_coupling(self) -> float:
         """The coupling strength itself, where `coupling` is a bound."""
@@ -124,8 +125,7 @@ class Simulation:
         if self.case.exact:
             return
         watch = StrainWatch(self.stage.domain, self.notes)
-        at_rest = self.problem.initial.is_geostatic
-        unloaded = Reference(0.0, np.zeros(self._force.size), self._unloaded_pressure, at_rest)
+        unloaded = Reference(0.0, np.zeros(self._force.size), self._unloaded_pressure)
         # The estimate may ask for loads at times that the run never will.
         with suppress(InputError, SolveError):
             for time, u in peak_displacements(self.equations(unloaded), self.case.time.end):
@@ -144,7 +144,7 @@ class Simulation:
             else:
                 loads = self._force(0.0), self._unloaded_pressure
                 self.go_on_from(initial.initial_state(self.stage, self.solvers, *loads))
-            _ = self._at_rest  # Its solves belong to this phase, and not to the first output.
+            _ = self.stress_at_rest  # Its solves belong to this phase, and not to the first output.
 
     def restore(self, scalars: dict[str, Any], fetch: snapshot.Fetch) -> None:
         """Go on from what `save` returned; `fetch(name, labels)` reads one of its arrays."""
@@ -202,7 +202,6 @@ class Simulation:
         self.unknowns = domain.u_space.total * domain.dim + domain.p_space.total * domain.networks
         if domain.has_dry_cells:
             self.unknowns -= self.comm.allreduce(int(domain.dry_pressures.sum()))
-        geostatic = domain.problem.initial.is_geostatic
         self._probes = Probes(domain, case.output.fields, f"{case.origin}: output.probes")
         self.method = preconditioning.choose_method(domain, case.solver.method)
         self.estimated_bytes = check_memory(domain, self.method, case.origin)
@@ -211,11 +210,10 @@ class Simulation:
         only_products = preconditioning.needs_only_products(domain, self.method)
         self.stage = stage = discretise(case, domain, terms, products_suffice=only_products)
         self.solvers = preconditioning.StageSolvers(stage, self.method, case.solver, notes)
-        at_rest = (lambda: self.stress_at_rest.on_rollers) if geostatic else None
-        self._roller_loads = roller_loads(
-            stage, self.solvers, lambda: self._unloaded_pressure, at_rest
-        )
+        self._roller_loads = roller_loads(stage, self.solvers, self._before_any_load)
         self._force = sum(self._roller_loads.values(), stage.force)
+        if domain.problem.initial.is_geostatic:
+            self._force += prestress(stage, self._force)
         notes.add(*resolution.on_elements(stage, self.coupling), *on_grains(domain))
         if domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self._unloaded_pressure))
@@ -239,13 +237,16 @@ class Simulation:
     def _unloaded_pressure(self) -> np.ndarray:
         return initial.unloaded_pressure(self.stage, self.solvers)
 
-    @property
-    def _at_rest(self) -> StressAtRest | None:
-        return self.stress_at_rest if self.problem.initial.is_geostatic else None
+    def _before_any_load(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The pressure, and the work of the stress on curved rollers."""
+        domain, pressure = self.stage.domain, self._unloaded_pressure
+        if self.stress_at_rest:
+            return pressure, self.stress_at_rest.on_rollers
+        return pressure, roller_work(domain, initial_stress(domain, pressure))
 
     @property
     def _effective_at_rest(self) -> Law | None:
-        return self._at_rest.effective if self._at_rest else None
+        return self.stress_at_rest.effective if self.stress_at_rest else None
 
     @cached_property
     def _output(self) -> FieldOutput:
@@ -253,7 +254,7 @@ class Simulation:
 
     @cached_property
     def _reactions(self) -> Reactions:
-        return Reactions(self.stage, self._roller_loads, self._at_rest)
+        return Reactions(self.stage, self._roller_loads, self.stress_at_rest)
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:

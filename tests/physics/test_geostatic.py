@@ -1,11 +1,13 @@
 """Ground at rest under its own weight, against the stresses that an engineer computes by hand."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from mpi4py import MPI
 from support.meshes import dim_of
 from support.shapes import MAP_ORIGIN, ring, shape
-from support.simulate import assert_close, simulate
+from support.simulate import assert_close, set_up, simulate
 
 pytestmark = pytest.mark.mpi
 
@@ -265,6 +267,16 @@ def test_unlikely_ground_draws_a_warning(comm, weight, pressure, warning):
     }
     run = at_rest(site(comm, "triangle", (3, 6)), None, held(), **tables)
     assert [warning in note for note in run.notes] == [True] * bool(warning)
+
+
+def test_another_stage_finds_the_weight_carried(comm):
+    initial, mesh = {"state": "geostatic", "water_table": 9}, site(comm, "triangle", (8, 3), drop=6)
+    tables = {"material": MATERIALS, "boundary": held(), "initial": initial, "time": AGES}
+    with closing(set_up(mesh, **tables)) as simulation:
+        simulation.start()
+        simulation.go_on_from(simulation.state.as_reference())
+        last = list(simulation.steps())[-1]
+    assert np.abs(last.fields.displacement).max(initial=0) < 1e-8 * HEIGHT
 
 
 def test_the_stress_of_a_slope_does_not_depend_on_the_partition(comm):

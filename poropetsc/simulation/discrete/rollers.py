@@ -68,10 +68,9 @@ def roller_work(domain: Domain, stress: Law) -> dict[str, np.ndarray]:
 def roller_loads(
     stage: Stage,
     solvers: Solvers,
-    pressure: Callable[[], np.ndarray],
-    at_rest: Callable[[], dict[str, np.ndarray]] | None = None,
+    unloaded: Callable[[], tuple[np.ndarray, dict[str, np.ndarray]]],
 ) -> dict[str, SeparableLoad]:
-    """The `roller_work` as loads, given the pressure before any load, or a geostatic state's work.
+    """The `roller_work` as loads, given the pressure and that work before any load.
 
     A curved roller holds n · v = 0 only at its nodes. Between them its normal stress does work,
     which the weak form leaves out, and a large stress then pushes the nodes along the face. This
@@ -81,13 +80,15 @@ def roller_loads(
     domain = stage.domain
     if not _curved(domain):
         return {}
-    first = at_rest() if at_rest else roller_work(domain, initial_stress(domain, pressure()))
+    pressure, first = unloaded()
     loads = {name: SeparableLoad.constant(work) for name, work in first.items()}
     if has_consistent_normals(domain.u_space):
         return loads
-    pushing = SeparableLoad.constant(pressure() @ stage.full.D)
+    pushing = SeparableLoad.constant(pressure @ stage.full.D)
     forces = sum(loads.values(), stage.force + pushing)
-    for factor, force in (forces.since(0.0) if at_rest else forces).terms.items():
+    if domain.problem.initial.is_geostatic:  # The stress at rest answers those at t = 0 already.
+        forces = forces.since(0.0)
+    for factor, force in forces.terms.items():
         u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(force)))
         stress = partial(_stress_of, domain, domain.local("displacement", u))
         for name, work in roller_work(domain, stress).items():

@@ -11,6 +11,7 @@ from poropetsc.schemes.equations import Solvers
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
 from poropetsc.simulation.discrete.forces import internal_forces
 from poropetsc.simulation.discrete.rollers import roller_work
+from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.ground.level import Overburden, find_overburden
 
@@ -39,6 +40,14 @@ def geostatic_stress(stage: Stage, solvers: Solvers) -> StressAtRest:
     effective = partial(_under_overburden, overburden)
     total = partial(laws.total_at_rest, effective)
     return StressAtRest(effective, _forces(stage.domain, total), roller_work(stage.domain, total))
+
+
+def prestress(stage: Stage, force: SeparableLoad) -> SeparableLoad:
+    """-∫ σ'₀ : ε(v) as a load on the unknowns, where it is what balances the `force` at rest.
+
+    Taken so, it needs no solve, and what a solve would leave over moves nothing.
+    """
+    return SeparableLoad.constant(-force(0.0) - stage.domain.initial_pressure() @ stage.full.D)
 
 
 def _under_overburden(overburden: Overburden, at: Context) -> np.ndarray:

@@ -23,13 +23,12 @@ def material_properties(domain: Domain) -> list[dict[str, Any]]:
     """
     count = domain.networks
     values = np.empty((len(domain.mesh.cells), 1 + 2 * count))
+    moduli, shares, speeds = np.split(values, [1, 1 + count], axis=1)
     with parallel.together(domain.comm):
         for at in domain.at():
             columns = laws.confined_modulus(at), laws.skempton(at), laws.consolidation(at)
-            for column, part in zip(
-                columns, np.split(np.arange(1 + 2 * count), [1, 1 + count]), strict=True
-            ):
-                values[at.batch.cells[:, None], part] = column[:, 0]
+            cells = at.batch.cells
+            moduli[cells], shares[cells], speeds[cells] = (column[:, 0] for column in columns)
     tables = []
     for medium, cells in domain.media():
         modulus, *ranges = np.transpose(parallel.bounds(domain.comm, values[cells]))
