@@ -5,6 +5,7 @@ import tomllib
 from typing import Any
 
 from poropetsc.case.errors import CaseError, Location, dotted, shown
+from poropetsc.case.keys.modelling import STORAGE_KEYS
 
 _PART = r'\[\d{1,9}\]|"[^"]*"|[^.\[\]"=]+'
 _OVERRIDE = re.compile(rf"((?>{_PART})(?:\.?(?>{_PART}))*)\s*=(.*)", re.DOTALL)
@@ -18,10 +19,14 @@ _REPLACES: dict[tuple[str, ...], tuple[str, ...]] = {
     ("time", "tolerance"): ("steps", "step", "grading"),
     ("output", "every"): ("times",),
     ("output", "times"): ("every",),
-    ("material", "storage"): ("biot_modulus",),
-    ("material", "biot_modulus"): ("storage",),
-    ("material", "mobility"): ("permeability", "viscosity"),
-    ("material", "permeability"): ("mobility",),
+    **{("material", name): tuple({*STORAGE_KEYS} - {name}) for name in STORAGE_KEYS},
+    ("material", "mobility"): ("permeability", "viscosity", "hydraulic_conductivity"),
+    ("material", "permeability"): ("mobility", "hydraulic_conductivity"),
+    ("material", "hydraulic_conductivity"): ("mobility", "permeability", "viscosity"),
+    ("material", "density"): ("unit_weight",),
+    ("material", "unit_weight"): ("density",),
+    ("boundary", "pressure"): ("head",),
+    ("boundary", "head"): ("pressure",),
 }
 
 

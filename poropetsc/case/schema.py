@@ -12,6 +12,7 @@ from poropetsc.case.data.time_tables import check_against_run
 from poropetsc.case.errors import CaseError, dotted, listing, shown, under
 from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
+from poropetsc.case.keys.ground import settle_ground
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
 from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.case.keys.messages import explain, report
@@ -64,6 +65,7 @@ class Case(Section):
     _origin: str = PrivateAttr()
     _folder: Path = PrivateAttr()
     _notes: tuple[str, ...] = PrivateAttr()
+    _in_si: bool = PrivateAttr()
     _data_parameters: dict[str, Tabulated] = PrivateAttr()
 
     def __init__(self, /, **tables: Any) -> None:
@@ -98,6 +100,11 @@ class Case(Section):
         found = data_in(dict(self) | {"parameters": self._data_parameters})
         return [summarise(dotted(place), data, self.time.origin) for place, data in found]
 
+    @property
+    def in_si(self) -> bool:
+        """Whether any value was given with a unit, so that plain numbers are in SI too."""
+        return self._in_si
+
     def with_overrides(self, overrides: Sequence[str]) -> Self:
         """Return a changed copy; each override is `KEY=VALUE`, as for `--set`."""
         return self.from_document(self._written, self._origin, self._folder, overrides)
@@ -120,6 +127,7 @@ class Case(Section):
         except ValidationError as error:
             raise InputError(report(origin, explain(error, Case))) from None
         self._written, self._origin, self._folder = written, origin, folder
+        self._in_si = scope.in_si
         self._notes, self._data_parameters = tuple(dict.fromkeys(scope.notes)), scope.data
 
     def _validate(self, written: dict[str, Any], scope: Scope) -> Scope:
@@ -146,7 +154,7 @@ class Case(Section):
         if self.initial.state == "steady" and self.initial.pressure != 0:
             current().notes.append('initial.pressure is not used, since initial.state is "steady"')
         _check_regions(self.material)
-        _check_densities(self)
+        settle_ground(self.model, self.material, self.boundary, self.initial, in_si=current().in_si)
         _check_times(self)
         _check_tables(self)
         _check_fields(self)
@@ -182,14 +190,6 @@ def _check_regions(materials: tuple[Material, ...]) -> None:
             raise CaseError(f"{cause}; give each cell one material", "material", second, "region")
 
 
-def _check_densities(case: Case) -> None:
-    for index, material in enumerate(case.material):
-        for name in ("density", "fluid_density"):
-            if any(case.model.gravity or ()) and not material.given(name):
-                cause = "is missing; add it, as model.gravity is set"
-                raise CaseError(cause, "material", index, name)
-
-
 def _check_manufacture(case: Case) -> None:
     cause = "would disturb the solution that exact.manufacture sets up; delete one of the two"
     for name in ("boundary", "source", "well"):
@@ -197,9 +197,15 @@ def _check_manufacture(case: Case) -> None:
             raise CaseError(cause, name)
     if case.initial.pressure != 0:
         raise CaseError(cause, "initial", "pressure")
+    if case.initial.water_table is not None:
+        raise CaseError(cause, "initial", "water_table")
 
 
 def _check_times(case: Case) -> None:
+    from_exact = case.time.start == "exact" or (case.exact and case.exact.manufacture)
+    if case.initial.state == "geostatic" and from_exact:
+        cause = 'cannot be "geostatic" in a run that starts from [exact]'
+        raise CaseError(f"{cause}; delete one of the two", "initial", "state")
     if case.time.start == "exact" and (case.exact is None or case.exact.displacement is None):
         raise CaseError(
             "needs the solution; add displacement and pressure to [exact]", "time", "start"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from poropetsc.cli.arguments import add_case
 from poropetsc.cli.console import emit_json, making_room_for_json, say
+from poropetsc.cli.materials import material_rows
 from poropetsc.environment import launcher_mismatch
 from poropetsc.exceptions import InputError
 from poropetsc.running.failure import all_or_abort
@@ -44,11 +45,13 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.json:
         emit_json(findings)
     else:
-        say("\n".join([f"{case.origin}: valid", *_lines(findings)]))
+        say("\n".join([f"{case.origin}: valid", *_lines(findings, in_si=case.in_si)]))
     return 0
 
 
 def _findings(simulation: "Simulation") -> dict[str, Any]:
+    from poropetsc.simulation.observables.properties import material_properties
+
     mesh, time = simulation.mesh, simulation.case.time
     simulation.forecast()
     simulation.notes.add(*_closed_form_faults(simulation))
@@ -60,6 +63,7 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
             for group in mesh.groups
         ],
         "tables": simulation.case.tables(),
+        "materials": material_properties(simulation.stage.domain),
         "unknowns": simulation.unknowns,
         "memory_bytes": simulation.estimated_bytes,
         "method": simulation.method,
@@ -87,11 +91,12 @@ def _closed_form_faults(simulation: "Simulation") -> list[str]:
     return []
 
 
-def _lines(found: dict[str, Any]) -> list[str]:
+def _lines(found: dict[str, Any], *, in_si: bool) -> list[str]:
     rows = [
         ("mesh", f"{found['cells']:,} {found['cell_type']} cells"),
         *(("group", _describe_group(**group)) for group in found["groups"]),
         *(row for table in found["tables"] for row in _table_rows(table)),
+        *material_rows(found["materials"], in_si=in_si),
         ("unknowns", f"{found['unknowns']:,}"),
         ("memory", f"about {found['memory_bytes'] / 1e6:,.0f} MB over all ranks"),
         ("solver", found["method"]),

@@ -140,20 +140,22 @@ PURE = exactly(stated=False)
 ANY = Dimension((-math.inf,) * len(BASE_UNITS), (math.inf,) * len(BASE_UNITS), stated=False)
 
 _CONDUCTIVITY = (
-    "From a hydraulic conductivity K, the mobility is K / (ρ g), or K / 9810 Pa/m for water"
+    "A hydraulic conductivity K goes under hydraulic_conductivity; the mobility is K / (ρ g)"
 )
 # The usual mix-ups, by the unit that was found and the one that was wanted.
 _CONVERSIONS = {
     ("m/s", "m^2"): _CONDUCTIVITY,
     ("m/s", "m^2/(Pa s)"): _CONDUCTIVITY,
+    ("m^2", "m/s"): "An intrinsic permeability goes under permeability, with viscosity",
+    ("m^2/s", "m/s"): "Divide a transmissivity by the aquifer's thickness",
     ("m^2", "m^2/(Pa s)"): "The mobility is the permeability over the viscosity",
     ("m^2/(Pa s)", "m^2"): "A mobility goes under the key mobility, with no viscosity",
     ("m^2/s", "m^2/(Pa s)"): "With no storage, the mobility is c_v over the confined modulus",
-    ("N/m^3", "kg/m^3"): "The density is the unit weight over g, 9.81 m/s^2",
+    ("N/m^3", "kg/m^3"): "The density is the unit weight over g; unit_weight takes it as it is",
     ("kg/m^3", "N/m^3"): "The unit weight is the density times g, 9.81 m/s^2",
-    ("m", "Pa"): "A head h gives the pressure ρ g h, or 9810 Pa/m times h for water",
+    ("m", "Pa"): "A head goes under boundary.head or initial.water_table; the pressure is ρ g h",
     ("m^2/s", "Pa s"): "The dynamic viscosity is the kinematic one times the density",
-    ("1/m", "1/Pa"): "Divide a specific storage by ρ g, and take off the skeleton's share",
+    ("1/m", "1/Pa"): "A specific storage goes under specific_storage",
     ("Pa", "1/Pa"): "The storage is the inverse of biot_modulus",
     ("1/Pa", "Pa"): "A modulus is the inverse of a compressibility",
     ("N", "Pa"): "Divide a force by the area that it acts on",
