@@ -38,7 +38,8 @@ def _product(
 ) -> np.ndarray:
     """The vectors borrow the arrays' memory, which spares two copies."""
     result = np.empty(target.getLocalSize())
-    source.placeArray(np.require(factor.reshape(-1), float, ["C", "W"]))
+    flat = np.ascontiguousarray(factor.reshape(-1), float)
+    source.placeArray(flat if flat.flags.writeable else flat.copy())
     target.placeArray(result)
     try:
         multiply(source, target)

@@ -22,12 +22,13 @@ from poropetsc.schemes.coefficients import Stencil, bdf_weights, extrapolation_w
 from poropetsc.schemes.equations import Equations, local_part
 from poropetsc.schemes.history import Level
 from poropetsc.solvers.blocks import FlowSolver, ShiftedMatrix, added
+from poropetsc.solvers.convergence import SLACK
 from poropetsc.solvers.fieldsplit import CoupledSolver, DecoupledSolver, PressureSpaceSolver
 from poropetsc.solvers.options import replaces_solvers
 
 _SAME_WEIGHT = 1e-9  # equal steps differ in their last digits, which is no new matrix
 _RESIDUAL_PER_TOLERANCE = 1e3  # beyond it, a difference is rounding error and not the solver's
-# The error that a coupled solve may leave, as a share of that in time, and its bounds.
+# The error that a solve may leave, as a share of that in time, and its bounds.
 _OF_TIME_ERROR, _ALLOWED_ERRORS = 1e-3, (1e-7, 1e-5)
 
 
@@ -88,7 +89,7 @@ class BDFSteps:
         self._estimates += self.iterations["coupled"] - before
 
     def follow_error(self, time_error: float) -> None:
-        """Spare the coupled solves the digits that an error in time of this share has spoilt."""
+        """Spare the solves the digits that an error in time of this share has spoilt."""
         if self.equations.solvers.follows_time_error:
             self._allowed = float(np.clip(_OF_TIME_ERROR * time_error, *_ALLOWED_ERRORS))
 
@@ -160,7 +161,9 @@ class BDFSteps:
         the balance. But a very long step leaves the balance as a difference of huge numbers.
         """
         residual, comm = of_balance - of_fields, self.equations.comm
-        share = _RESIDUAL_PER_TOLERANCE * max(self.equations.solvers.tolerance, self._allowed)
+        share = _RESIDUAL_PER_TOLERANCE * max(
+            self.equations.solvers.tolerance, self._allowed / SLACK
+        )
         allowed = share**2 * inner(comm, of_fields, of_fields)
         return of_balance if inner(comm, residual, residual) <= allowed else of_fields
 
@@ -192,6 +195,8 @@ class BDFSteps:
             flow = self._flow_solver(self._stabilization, weight, exact=True)
             solid = self.equations.solvers.elasticity, self.equations.D
             self._decoupled = DecoupledSolver(self._decoupled_ksp, *solid, flow)
+        if self._allowed:
+            self._decoupled.allow(self._allowed)
         return self._decoupled
 
     def _coupled_solver(self, weight: float) -> CoupledSolver:
@@ -208,7 +213,8 @@ class BDFSteps:
             )
             self._coupled = kind(self._coupled_ksp, *solid, flow, shifted)
         self._coupled.set_weight(weight)
-        self._coupled.allow(self._allowed)
+        if self._allowed:
+            self._coupled.allow(self._allowed)
         return self._coupled
 
 

@@ -19,7 +19,7 @@ Load = Callable[[float], np.ndarray]
 class Solvers:
     """How the two blocks are solved: by default with factors. All methods are collective."""
 
-    follows_time_error = False  # whether a coupled solve may end at a share of the error in time
+    follows_time_error = False  # whether a solve may end at a share of the error in time
 
     def __init__(self, A: PETSc.Mat, tolerance: float) -> None:
         self._A, self.tolerance = A, tolerance

@@ -172,20 +172,21 @@ class Stepper:
         scheme, levels, load_time = self.scheme, self.history.levels, control.load_time(time)
         past, smooth = levels[: scheme.order], self.history.smooth_pressures
         extrapolated = extrapolate(levels[: scheme.delays], time)
+        # The defect is that of the formula's own levels, if there are fewer than delays.
+        predicted = extrapolated if scheme.delays <= scheme.order else extrapolate(past, time)
         stable, guard = self._may_decouple(time), self.guard
         suspended = guard is not None and guard.suspended
         if stable and not suspended:
             step = self.bdf.decoupled(past, extrapolated, time, load_time)
-            if guard is None or guard.admits(step, step.level.pressure - extrapolated):
-                return Attempt("decoupled", step, len(past), past, smooth, self._defect(step, past))
+            pressure = step.level.pressure
+            if guard is None or guard.admits(step, pressure - extrapolated):
+                return Attempt("decoupled", step, len(past), past, smooth, pressure - predicted)
         order = stable_order(scheme.order, control.sustained_growth(time))
         step = self.bdf.coupled(past[:order], time, load_time)
+        pressure = step.level.pressure
         if guard and stable and suspended:
-            guard.admits(step, step.level.pressure - extrapolated)
-        return Attempt("coupled", step, order, past[:order], smooth, self._defect(step, past))
-
-    def _defect(self, step: Step, past: list[Level]) -> np.ndarray:
-        return step.level.pressure - extrapolate(past[: self.scheme.delays], step.level.time)
+            guard.admits(step, pressure - extrapolated)
+        return Attempt("coupled", step, order, past[:order], smooth, pressure - predicted)
 
     def _may_decouple(self, time: float) -> bool:
         scheme, history = self.scheme, self.history

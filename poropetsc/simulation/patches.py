@@ -17,15 +17,18 @@ from poropetsc.mesh.mesh import Mesh
 
 # Nodes are close below this share of their spacing along the cell's diameter. No two are in a cube.
 _CLOSE = 0.25
-# With a smaller share of flat cells, the Krylov method copes with them at less cost.
-_LEAST_FLAT_SHARE = 0.1
+# Patches pay where half of the cells have such an edge, or a tenth of them one below 1 / 7.
+# Scattered slivers do not count: the Krylov method copes with them at less cost.
+_FLAT_SHARES = {_CLOSE: 0.5, 1 / 7: 0.1}
 
 
 def flat_cells(mesh: Mesh) -> np.ndarray | None:
     """This rank's flat or long cells; None if the mesh has few. Collective."""
     edges = _edges(mesh, slice(None))
-    flat = np.flatnonzero(edges.min(axis=1) < _CLOSE * edges.max(axis=1))
-    return None if mesh.comm.allreduce(len(flat)) < _LEAST_FLAT_SHARE * mesh.total_cells else flat
+    ratios = edges.min(axis=1) / edges.max(axis=1)
+    counts = parallel.total(mesh.comm, np.array([(ratios < r).sum() for r in _FLAT_SHARES]))
+    many = counts >= mesh.total_cells * np.array(list(_FLAT_SHARES.values()))
+    return np.flatnonzero(ratios < _CLOSE) if many.any() else None
 
 
 def patch_labels(space: Space) -> np.ndarray | None:

@@ -27,7 +27,6 @@ from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.patches import flat_cells, patch_labels
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
 from poropetsc.solvers.network_multigrid import CommonCoarsening
-from poropetsc.solvers.options import replaces_solvers
 from poropetsc.solvers.preconditioners import (
     AMG,
     Cholesky,
@@ -38,7 +37,7 @@ from poropetsc.solvers.preconditioners import (
 )
 
 # Unknowns, by dimension, up to which factoring is faster than multigrid.
-_SMALL = {2: 4_000, 3: 2_000}
+_SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
 # Multigrid's iterations grow with the root of λ / μ, so factoring pays for much longer.
 _NEARLY_INCOMPRESSIBLE = 30.0
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
@@ -47,7 +46,7 @@ _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
 # Unknowns up to which PETSc's own factors win, and their sum over the ranks, which each hold all.
 _SPARSE_FACTORS, _MOST_COPIED = {2: 300_000, 3: 1_000}, 1_000_000
-_WORTH_FEWER_DIGITS = 20_000  # unknowns
+_WORTH_FEWER_DIGITS = 20_000  # unknowns; with fewer there is no time to gain
 # Options that speak to PETSc's own cycle, or name a Krylov method, which may need a linear one.
 _CYCLE_OPTION = re.compile("fieldsplit_u_(pc_|mg_|ksp_type)|ksp_type")
 _NO_COMPILER = (
@@ -65,7 +64,7 @@ def choose_method(domain: Domain, requested: str) -> str:
     unknowns = domain.u_space.total * domain.dim
     if unknowns <= limit:
         return "direct"
-    cheap = _factors(domain.u_space, domain.dim).sparse
+    cheap = unknowns <= _SMALL_IF_RUGGED or _factors(domain.u_space, domain.dim).sparse
     return "direct" if cheap and _is_rugged(domain) else "multigrid"
 
 
@@ -92,10 +91,9 @@ class StageSolvers(Solvers):
             notes.add("this PETSc has no MUMPS, so each rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
-        # Only factors tell a solve's error, and small problems have no time to gain.
-        given = "tolerance" in settings.model_fields_set or PETSc.Options().hasName("ksp_rtol")
-        if stage.A.getSize()[0] > _WORTH_FEWER_DIGITS and not given and not replaces_solvers():
-            self.follows_time_error = self._direct or self._two_levels
+        options = any(name.endswith(("_rtol", "_type")) for name in PETSc.Options().getAll())
+        given = options or "tolerance" in settings.model_fields_set
+        self.follows_time_error = not given and stage.A.getSize()[0] > _WORTH_FEWER_DIGITS
 
     @cached_property
     def _two_levels(self) -> bool:

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from poropetsc.garbage import tracked
 from poropetsc.solvers.conjugate_gradients import ProjectedCG
-from poropetsc.solvers.convergence import ConvergenceTest, check
+from poropetsc.solvers.convergence import SLACK, ConvergenceTest, check
 from poropetsc.solvers.options import blaming_options
 from poropetsc.solvers.preconditioners import (
     Cholesky,
@@ -69,15 +69,18 @@ class BlockSolver:
         with blaming_options():
             ksp.setFromOptions()
 
-    def solve(self, right_side: np.ndarray) -> np.ndarray:
-        """Solve with this block alone."""
+    def solve(self, right_side: np.ndarray, error: float = 0.0) -> np.ndarray:
+        """Solve with this block alone, to the tolerance or to about a larger relative `error`."""
         if self._alone is None:
             self._alone = PETSc.KSP().create(self.matrix.getComm())
             self._alone.setOptionsPrefix(self._pc.getOptionsPrefix())
             self.attach(self._alone)
         x, b = self.matrix.createVecs()
         b.array_w[:] = right_side
+        tolerance = self._alone.rtol
+        self._alone.rtol = max(tolerance, error / SLACK)
         self._alone.solve(b, x)
+        self._alone.rtol = tolerance
         check(self._alone, f"the solve of split {self.split}")
         self.charge(self._alone.getIterationNumber())
         return x.array_r.copy()
@@ -98,9 +101,13 @@ class BlockSolver:
         return np.nan_to_num(x.array_r, posinf=0, neginf=0)
 
     @property
+    def has_factors(self) -> bool:
+        return isinstance(self._preconditioner, Cholesky)
+
+    @property
     def is_factored(self) -> bool:
         """Whether the preconditioner is the inverse, unless an option replaces it."""
-        return isinstance(self._preconditioner, Cholesky) and self.approximation is self.matrix
+        return self.has_factors and self.approximation is self.matrix
 
     @property
     def may_fall_back(self) -> bool:
@@ -157,7 +164,7 @@ class FlowSolver(BlockSolver):
         self.convergence_test.weigh(self.matrix)
         if self._krylov:
             self._krylov.matrix_changed()
-        factors = isinstance(self._preconditioner, Cholesky)
+        factors = self.has_factors
         if factors and not self.is_factored and _differ(weight, self._built_for, _STALE_FACTORS):
             self._built_for = weight
             self.matrix.copy(self.approximation, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

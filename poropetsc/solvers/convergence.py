@@ -12,7 +12,7 @@ from poropetsc.linalg import diagonal_of, inner
 
 ROUNDING = 1e-14  # the least relative residual that double precision can reach
 # By how much the worst kind of error may exceed the tolerance.
-_SLACK = 10.0
+SLACK = 10.0
 # A field that is this much smaller than the other is not resolved to its own tolerance.
 LEAST_SHARE = 1e-3
 _Reason = PETSc.KSP.ConvergedReason
@@ -39,7 +39,7 @@ class ConvergenceTest:
         extremes = np.array([diagonal.max(initial=0.0), -diagonal.min(initial=np.inf)])
         largest, negated_least = parallel.total(matrix.getComm().tompi4py(), extremes, MPI.MAX)
         self.contrast = largest / -negated_least
-        self._for_contrast = min(_SLACK / np.sqrt(self.contrast), 1.0)
+        self._for_contrast = min(SLACK / np.sqrt(self.contrast), 1.0)
 
     def calibrate(self, pc: PETSc.PC) -> None:
         """Estimate the scaled matrix's least eigenvalue by one inverse iteration. Collective."""
@@ -52,7 +52,7 @@ class ConvergenceTest:
 
     def target(self, tolerance: float, load: float, energy: float) -> float:
         """For a right-hand side of the norm `load`, and a solution with `x · b = energy`."""
-        for_smoothness = _SLACK * np.sqrt(self.least_eigenvalue * abs(energy))
+        for_smoothness = SLACK * np.sqrt(self.least_eigenvalue * abs(energy))
         wanted = tolerance * min(self._for_contrast * load, for_smoothness)
         return float(max(wanted, ROUNDING * load))
 

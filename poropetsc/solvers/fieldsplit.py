@@ -11,7 +11,7 @@ from poropetsc.garbage import tracked
 from poropetsc.linalg import Operator, shell_matrix
 from poropetsc.solvers.blocks import MOST_ITERATIONS, BlockSolver, FlowSolver, ShiftedMatrix
 from poropetsc.solvers.conjugate_residuals import ROUGH_TOLERANCE, ProjectedGCR
-from poropetsc.solvers.convergence import LEAST_SHARE, check
+from poropetsc.solvers.convergence import LEAST_SHARE, SLACK, check
 from poropetsc.solvers.options import blaming_options, replaces_solvers
 from poropetsc.solvers.pressure_space import PressureSpace
 
@@ -105,6 +105,11 @@ class DecoupledSolver(_SplitSolver):
         triangle = self._lower_triangle()
         self._set_up(triangle, triangle, once=False)
 
+    def allow(self, error: float) -> None:
+        """End the solves at about this relative error, where the tolerance asks for less."""
+        for solver, split in zip(self._solvers, self._splits, strict=True):
+            split.rtol = max(solver.tolerance, error / SLACK)
+
     def solve(
         self, weight: float, force: np.ndarray, fluid: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -153,8 +158,10 @@ class CoupledSolver(_SplitSolver):
             self._krylov.matrix_changed()
 
     def allow(self, error: float) -> None:
-        """End solves early once their relative error is estimated to be below this."""
-        self._krylov.allowed = error / _UNDERSTATED
+        """End the solves at about this relative error, where the tolerance asks for less."""
+        self._ksp.rtol = max(self._solvers[0].tolerance, error / SLACK)
+        if self.flow.has_factors:
+            self._krylov.allowed = error / _UNDERSTATED
 
     def solve(self, force: np.ndarray, fluid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return u and p. Collective."""

@@ -119,3 +119,10 @@ def test_without_a_compiler_the_matrix_is_assembled(comm, monkeypatch, turn):
     )
     assert any("no C compiler" in note for note in run.notes)
     assert_close(run.last["displacement"], -run.points / 8)
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_layers_that_end_on_the_faces_of_cells(comm, cell):
+    mesh, layers = shape(comm, cell, 4), "where(x < 0.5, 100, 1)"
+    material = SOLID | {"shear": layers, "biot": f"1 / {layers}"}
+    assert_same_operator(mesh, material=[material], boundary=clamped(mesh))

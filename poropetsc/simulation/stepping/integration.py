@@ -27,6 +27,8 @@ from poropetsc.simulation.stepping.time_error import TimeError
 
 _SUDDEN = 1e-6  # of the pressure: a face that differs from it by more drains suddenly
 _INFORMED_EVERY = 8  # steps; the solvers need only the order of the error in time
+# The error in time that the first step assumes, of the run's range. Its own is a share of that.
+_FIRST_ERROR = 1e-4
 _ITERATIONS = ("elasticity", "flow", "coupled", "estimates")
 
 
@@ -58,9 +60,14 @@ class Integration:
         fresh = not state.levels
         if fresh:
             state = self._with_first_level(state)
+        if not state.step and not equations.stage.domain.problem.exact:
+            bdf.follow_error(time.tolerance or _FIRST_ERROR * (time.steps or 1))
         control.begin(bdf, state.levels[0], state.memory.get("control"))
         guarded = time.scheme == "auto" and scheme.decoupled
         self._error = TimeError(bdf, equations, scheme, control, state, guarded=guarded)
+        self._splitting = self._error.splitting
+        if memory := state.memory.get("splitting"):
+            self._splitting.recall(memory)
         smooth = state.smooth_pressures
         if fresh and not state.step:
             exact = time.start == "exact"
@@ -80,6 +87,8 @@ class Integration:
                 step = attempt.step
                 change = self._equations.change_of(step, self.control.load_time(step.level.time))
                 self._error.follow(attempt, change, self._stepper.taken)
+                if self._stepper.guard:
+                    self._splitting.follow(attempt)
                 if attempt.kind == "starting" or self._stepper.taken % _INFORMED_EVERY == 0:
                     self._inform_solvers()
                 if last := step.level.time >= self._end:
@@ -115,7 +124,11 @@ class Integration:
             levels=list(history.levels),
             smooth_pressures=history.smooth_pressures,
             balance=balance.totals(level.integrals, gained),
-            memory={"control": self.control.memory(), "accuracy": self._error.memory()},
+            memory={
+                "control": self.control.memory(),
+                "accuracy": self._error.memory(),
+                "splitting": self._splitting.memory(),
+            },
         )
 
     def _with_first_level(self, state: State) -> State:
