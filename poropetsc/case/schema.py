@@ -10,6 +10,7 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 from poropetsc.case.data.summary import summarise
 from poropetsc.case.data.time_tables import check_against_run
 from poropetsc.case.errors import CaseError, dotted, listing, shown, under
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.ground import settle_ground
@@ -97,8 +98,12 @@ class Case(Section):
 
     def tables(self) -> list[dict[str, Any]]:
         """Say how each time table and grid was understood, as `poropetsc check` prints it."""
-        found = data_in(dict(self) | {"parameters": self._data_parameters})
-        return [summarise(dotted(place), data, self.time.origin) for place, data in found]
+        found = {key: data for key, data in self._data().items() if not isinstance(data, MeshArray)}
+        return [summarise(key, data, self.time.origin) for key, data in found.items()]
+
+    def arrays(self) -> dict[str, MeshArray]:
+        """The arrays of the mesh file that the case names, by their keys."""
+        return {key: data for key, data in self._data().items() if isinstance(data, MeshArray)}
 
     @property
     def in_si(self) -> bool:
@@ -115,6 +120,10 @@ class Case(Section):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self.document() == other.document()
+
+    def _data(self) -> dict[str, Tabulated]:
+        found = data_in(dict(self) | {"parameters": self._data_parameters})
+        return {dotted(place): data for place, data in found}
 
     def _read(self, tables: Any, origin: str, folder: Path, overrides: Sequence[str]) -> None:
         written = plain(tables)

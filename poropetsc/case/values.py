@@ -1,16 +1,18 @@
 """Functions of space and time, whether a case gave a number, an expression or a table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from poropetsc.case.errors import CaseError
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.calculus import differentiate
-from poropetsc.case.expressions.evaluation import evaluate, pin
+from poropetsc.case.expressions.evaluation import evaluate, pin, require_arrays
+from poropetsc.case.expressions.points import Points
 from poropetsc.case.expressions.separation import separate
-from poropetsc.case.expressions.tree import AXES, ZERO, Node, apply, fold, number, walk
+from poropetsc.case.expressions.tree import AXES, ZERO, Node, apply, arrays_in, fold, number, walk
 from poropetsc.case.expressions.waveform import Waveform
 from poropetsc.case.limits import ANY, Interval
 from poropetsc.exceptions import InputError
@@ -36,15 +38,21 @@ class Value:
     def is_zero(self) -> bool:
         return self.tree is ZERO
 
-    def __call__(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+    @property
+    def arrays(self) -> list[MeshArray]:
+        """Those of the mesh that it uses. It then needs `Points` that know their cells."""
+        return arrays_in(self.tree)
+
+    def __call__(self, x: Points | np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return the values `(...)` at the points `(..., dim)`, all finite and possible."""
-        x = np.asarray(x, dtype=float)
-        values = self.unchecked(x, t)
+        points = Points.of(x)
+        values = self.unchecked(points, t)
         with self._named():
-            self._check(values, x, t)
+            require_arrays(self.tree, points, float(t))
+            self._check(values, points.x, t)
         return values
 
-    def unchecked(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+    def unchecked(self, x: Points | np.ndarray, t: float = 0.0) -> np.ndarray:
         """Return the values as they come, for a caller with a better message of its own."""
         with self._named():
             return evaluate(self.tree, x, float(t))
@@ -55,11 +63,13 @@ class Value:
             raise InputError(f"{self.key}: may vary in time only; take x, y and z out of it")
         return float(self(np.zeros(len(AXES)), t))
 
-    def at_point(self, point: tuple[float, ...]) -> "Value":
-        """Return the function of time alone that the value is at one point."""
-        return Value(pin(self.tree, point), self.key)
+    def at_point(
+        self, point: tuple[float, ...], arrays: Mapping[MeshArray, float] | None = None
+    ) -> "Value":
+        """Return the function of time that the value is at one point, given its `arrays` there."""
+        return Value(pin(self.tree, point, arrays), self.key)
 
-    def may_act(self, points: np.ndarray) -> np.ndarray:
+    def may_act(self, points: Points | np.ndarray) -> np.ndarray:
         """For each point `(n, dim)`, False if the form alone shows that the value stays zero."""
 
         def acts(node: Node, parts: list[np.ndarray]) -> np.ndarray:
@@ -74,15 +84,16 @@ class Value:
                     return parts[0] & parts[1] | parts[2]
                 case "/" | "negate":
                     return parts[0]
-            return np.ones(len(points), bool)
+            return np.ones(len(Points.of(points).x), bool)
 
         return fold(self.tree, acts)
 
-    def traits(self, points: np.ndarray) -> np.ndarray:
+    def traits(self, points: Points | np.ndarray) -> np.ndarray:
         """A row for each point `(n, dim)`. Where rows are equal, so is the course in time."""
         timed = [node for node in walk(self.tree) if node.in_time and node.in_space]
         if not all(node.operands for node in timed):
-            return points
+            points = Points.of(points)
+            return np.column_stack([points.x, *map(points.sample, self.arrays)])
         still = [part for node in timed for part in node.operands if not part.in_time]
         return np.stack([Value(part, self.key).unchecked(points) for part in still], axis=1)
 
@@ -97,10 +108,15 @@ class Value:
         with self._named():
             return Value(differentiate(self.tree, name), self.key)
 
-    def waveform(self, end: float, point: tuple[float, ...] = ()) -> Waveform:
-        """Trace the value from t = 0 to `end`, at a `point` if it varies in space."""
+    def waveform(
+        self,
+        end: float,
+        point: tuple[float, ...] = (),
+        arrays: Mapping[MeshArray, float] | None = None,
+    ) -> Waveform:
+        """Trace the value from t = 0 to `end`, at a `point` and with its `arrays` if it has any."""
         with self._named():
-            return Waveform.of(self.tree, end, point)
+            return Waveform.of(self.tree, end, point, arrays)
 
     def __add__(self, other: "Value | float") -> "Value":
         return combine("+", self, other)

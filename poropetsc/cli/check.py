@@ -50,6 +50,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _findings(simulation: "Simulation") -> dict[str, Any]:
+    from poropetsc.simulation.checks.arrays import describe_arrays
     from poropetsc.simulation.observables.properties import material_properties
 
     mesh, time = simulation.mesh, simulation.case.time
@@ -62,6 +63,7 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
             {"name": group.name, "number": group.number, "dim": group.dim, "size": group.size}
             for group in mesh.groups
         ],
+        "arrays": describe_arrays(simulation.case, mesh),
         "tables": simulation.case.tables(),
         "materials": material_properties(simulation.stage.domain),
         "unknowns": simulation.unknowns,
@@ -95,6 +97,7 @@ def _lines(found: dict[str, Any], *, in_si: bool) -> list[str]:
     rows = [
         ("mesh", f"{found['cells']:,} {found['cell_type']} cells"),
         *(("group", _describe_group(**group)) for group in found["groups"]),
+        *(row for array in found["arrays"] for row in _array_rows(array)),
         *(row for table in found["tables"] for row in _table_rows(table)),
         *material_rows(found["materials"], in_si=in_si),
         ("unknowns", f"{found['unknowns']:,}"),
@@ -113,6 +116,17 @@ def _table_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
     first, *details = in_words(summary)
     return [("table", first), *(("", f"  {line}") for line in details)]
+
+
+def _array_rows(array: dict[str, Any]) -> list[tuple[str, str]]:
+    ranges = ", ".join(f"{low:.4g} to {high:.4g}" for low, high in array["ranges"]) or "empty"
+    gaps = f"; missing in {array['cells_without']:,} cells" if array["cells_without"] else ""
+    rows = [("array", f"{array['name']} (on {array['on']}): {ranges}{gaps}")]
+    for use in array["uses"]:
+        part = f"component {use['component']}, " if "component" in use else ""
+        unit = f"converted from {use['unit']}" if "unit" in use else "as it stands"
+        rows.append(("", f"  {use['key']}: {part}{unit}"))
+    return rows
 
 
 def _describe_group(name: str, number: int, dim: int, size: int) -> str:

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from poropetsc.mesh.mesh import Group, Mesh, refined_fingerprint
 from poropetsc.mesh.reference import Element
+from poropetsc.mesh.sampling import interpolated
 from poropetsc.parallel import AllToAllPlan, offset, unique_rows
 
 # A child's vertex "ij" is midway between the parent's vertices i and j. The tetrahedra are Bey's,
@@ -48,7 +49,7 @@ def refine(mesh: Mesh) -> Mesh:
         component_labels=np.repeat(mesh.component_labels, count),
         cell_arrays={name: np.repeat(v, count, axis=0) for name, v in mesh.cell_arrays.items()},
         point_arrays={
-            name: (linear @ values).reshape(-1, *values.shape[1:])
+            name: interpolated(linear, values).reshape(-1, *values.shape[1:])
             for name, values in mesh.point_arrays.items()
         },
         standard_groups=tuple(_refine_group(g, cell, children) for g in mesh.standard_groups),

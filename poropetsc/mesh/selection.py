@@ -8,11 +8,12 @@ from mpi4py import MPI
 
 from poropetsc.case.errors import listing
 from poropetsc.case.expressions.regions import passes
-from poropetsc.case.expressions.tree import AXES, variable, walk
+from poropetsc.case.expressions.tree import AXES, arrays_in, variable, walk
 from poropetsc.case.keys.mesh import GroupSettings
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.reference import Element
+from poropetsc.mesh.sampling import points_in, vertices_of
 from poropetsc.parallel import ReduceByKey, bounds, together
 
 # Coordinates are taken to be rounded like single precision, in which many files store them, but
@@ -85,16 +86,26 @@ def _passing(mesh: Mesh, settings: GroupSettings, slack: float, key: str) -> tup
     if mesh.dim == 2 and variable("z") in walk(settings.test):
         raise InputError(f"{key}: uses z, but the mesh is 2D. Its coordinates are x and y.")
     cell = Element(mesh.cell_type, mesh.geometry_degree)
+    for array in arrays_in(settings.test):
+        if mesh.array(array.name, key).ndim == 2 and settings.interior:
+            raise InputError(
+                f"{key}: the array {array.name!r} is on cells, so it has two values at an interior "
+                "facet. Test the coordinates, or an array on points."
+            )
+    every = np.arange(len(mesh.cells))
     with together(mesh.comm):
         if settings.cells is not None:
-            centres = cell.values(cell.vertices.mean(axis=0, keepdims=True))[0] @ mesh.coordinates
+            centre = cell.vertices.mean(axis=0, keepdims=True)
+            centres = points_in(mesh, every, centre, cell.values(centre) @ mesh.coordinates)[:, 0]
             entities = _as_entities(np.flatnonzero(passes(settings.test, centres, slack, key)))
         elif settings.interior:
-            inside = passes(settings.test, mesh.coordinates[:, : len(cell.vertices)], slack, key)
+            inside = passes(settings.test, vertices_of(mesh, every), slack, key)
             entities = np.argwhere(inside[:, cell.facets].all(axis=2))
         else:
             entities = mesh.exterior_facets.entities
-            inside = passes(settings.test, _corners(mesh, entities), slack, key)
+            rows = np.arange(len(entities))[:, None]
+            corners = vertices_of(mesh, entities[:, 0])[rows, cell.facets[entities[:, 1]]]
+            inside = passes(settings.test, corners, slack, key)
             entities = entities[inside.all(axis=1)]
     return mesh.dim - (settings.cells is None), entities
 

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from poropetsc.case.expressions.points import Points
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.conditions import Condition
 from poropetsc.case.resolving.media import Medium
@@ -28,20 +29,22 @@ class Context:
     """What a law sees: the same points in some cells of one material.
 
     `batch` has the points, cells and normals. `field(name, batch)` gives a field of the state that
-    the stage is built on, as `(cells, points, components)`.
+    the stage is built on, as `(cells, points, components)`. `points(batch)` gives the points
+    with the mesh's arrays at them.
     """
 
     problem: Problem
     medium: Medium
     batch: Batch
     field: Callable[[Field, Batch], np.ndarray]
+    points: Callable[[Batch], Points]
 
     def __call__(self, values: Nested, time: float = 0.0) -> np.ndarray:
         """Evaluate a value, or nested tuples of them, which give the trailing axes."""
         if not isinstance(values, Value):
             return np.stack(np.broadcast_arrays(*(self(v, time) for v in values)), axis=2)
         if values.varies_in_space:
-            return values(self.batch.x, time)
+            return values(self.points(self.batch), time)
         return np.full((1, 1), values.at_time(time))
 
     @property

@@ -1,8 +1,9 @@
 """What lies where in solution.vtkhdf: VTKHDF 2.0, with one partition whose geometry is static."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,6 +27,14 @@ CELL_IDS = f"{OURS}/cell_ids"
 def field_path(name: str) -> str:
     """The dataset of a point field. It holds all points of one step, then those of the next."""
     return f"VTKHDF/PointData/{name}"
+
+
+def array_path(place: str, name: str, taken: Collection[str]) -> str:
+    """The dataset of a mesh's array in "CellData" or "PointData", beside the names `taken`."""
+    name = re.sub(r"[/.]", "_", name)  # VTKHDF allows neither.
+    while name in taken:
+        name += "_mesh"
+    return f"VTKHDF/{place}/{name}"
 
 
 def run_of(file: h5py.File) -> str:
@@ -65,6 +74,7 @@ class Layout:
     fields: dict[str, tuple[int, ...]]  # the shape of the value at one point
     capacity: int  # steps
     run: str  # tells this run, with its resumptions, from a later one in the same folder
+    arrays: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the mesh's: shapes by path
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
@@ -82,6 +92,7 @@ class Layout:
             fields={name: file[field_path(name)].shape[1:] for name in json.loads(ours["fields"])},
             capacity=file[TIMES].maxshape[0],
             run=run_of(file),
+            arrays={path: file[path].shape for path in json.loads(ours.get("arrays", "[]"))},
         )
 
     def attributes(self, steps: int) -> dict[str, dict[str, Any]]:
@@ -97,6 +108,7 @@ class Layout:
                 "degree": self.degree,
                 "dim": self.dim,
                 "fields": text(json.dumps(list(self.fields))),
+                **({"arrays": text(json.dumps(list(self.arrays)))} if self.arrays else {}),
             },
         }
 
@@ -123,6 +135,7 @@ class Layout:
             MATERIAL: Blank((self.cells,), np.int32),
             POINT_LABELS: Blank((self.points,), np.int64),
             CELL_IDS: Blank((self.cells,), np.int64),
+            **{path: Blank(shape) for path, shape in self.arrays.items()},
         }
 
     def history(self, steps: int) -> dict[str, Blank]:
@@ -142,4 +155,6 @@ class Layout:
             "CellDataOffsets/material": zeros,
             **{f"PointDataOffsets/{name}": steps * self.points for name in self.fields},
         }
+        for _, place, name in (path.split("/") for path in self.arrays):
+            offsets[f"{place}Offsets/{name}"] = zeros
         return {f"{STEPS}/{name}": values for name, values in offsets.items()}

@@ -49,10 +49,12 @@ class SolutionWriter:
         fields: Mapping[str, np.ndarray],
     ) -> Self:
         """Make a file with the grid and the fields at t = 0."""
+        arrays, shapes = _mesh_arrays(comm, grid, layout)
+        layout = replace(layout, arrays=shapes)
         writer = cls(comm, path, layout, offset(comm, len(grid.points)), [0.0])
         file = writer._create_partial(layout)
         geometry = _geometry(comm, grid, writer._first_point)
-        hdf5.write_rows(comm, file, geometry | writer._blocks(0, fields))
+        hdf5.write_rows(comm, file, geometry | arrays | writer._blocks(0, fields))
         file.close()
         on_first_rank(comm, disk.install, path)
         writer._published = 1
@@ -136,6 +138,23 @@ def _geometry(comm: MPI.Intracomm, grid: "OutputGrid", first_point: int) -> hdf5
         names.MATERIAL: (first_cell, grid.material),
         names.CELL_IDS: (first_cell, grid.cell_ids),
     }
+
+
+def _mesh_arrays(
+    comm: MPI.Intracomm, grid: "OutputGrid", layout: Layout
+) -> tuple[hdf5.Blocks, dict[str, tuple[int, ...]]]:
+    """This rank's rows of each, and their whole shapes."""
+    blocks, shapes, taken = {}, {}, {"material", *layout.fields}
+    for place, arrays, total in (
+        ("CellData", grid.cell_arrays, layout.cells),
+        ("PointData", grid.point_arrays, layout.points),
+    ):
+        for name, values in arrays.items():
+            path = names.array_path(place, name, taken)
+            taken.add(path.rpartition("/")[2])
+            rows = np.ascontiguousarray(values[:, 0] if values.shape[1] == 1 else values)
+            blocks[path], shapes[path] = (offset(comm, len(rows)), rows), (total, *rows.shape[1:])
+    return blocks, shapes
 
 
 def _copy(comm: MPI.Intracomm, source: h5py.File, target: h5py.File, name: str, count: int) -> None:

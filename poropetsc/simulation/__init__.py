@@ -252,7 +252,8 @@ class Simulation:
 
     @cached_property
     def _output(self) -> FieldOutput:
-        return FieldOutput(self.stage.domain, self.case.output.fields)
+        arrays = {array.name for array in self.case.arrays().values()}
+        return FieldOutput(self.stage.domain, self.case.output.fields, arrays)
 
     @cached_property
     def _reactions(self) -> Reactions:

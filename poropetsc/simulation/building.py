@@ -8,6 +8,7 @@ from poropetsc.case.resolving.problem import resolve
 from poropetsc.case.schema import Case
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.terms import Field, Term
+from poropetsc.simulation.checks.arrays import check_arrays
 from poropetsc.simulation.checks.dry import check_dry_cells
 from poropetsc.simulation.checks.pressure_levels import check_pressures, check_sudden_squeeze
 from poropetsc.simulation.checks.rigid_motions import check_rigid_motions
@@ -23,6 +24,7 @@ from poropetsc.simulation.state import Reference
 
 def build_domain(case: Case, mesh: Mesh) -> Domain:
     """Lay the case on the mesh, and check its materials and conditions there."""
+    check_arrays(case, mesh)
     degrees = (case.elements.displacement, case.elements.pressure)
     domain = Domain(resolve(case, mesh.dim), mesh, degrees)
     check_materials(domain)

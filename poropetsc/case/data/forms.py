@@ -1,9 +1,9 @@
-"""The forms `{ table = ... }` and `{ grid = ... }`. Another kind of data needs a row in `FORMS`."""
+"""The forms `table`, `grid` and `data` of a value. Another kind of data needs a row in `FORMS`."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from poropetsc.case.data import grids, time_tables
+from poropetsc.case.data import arrays, grids, time_tables
 from poropetsc.case.data.options import Option, Options
 from poropetsc.case.errors import under
 from poropetsc.case.expressions.tabulated import Tabulated
@@ -17,13 +17,14 @@ class Form(NamedTuple):
 
     read: Callable[[Any, Options, "Scope", "Units"], Tabulated]
     options: dict[str, Option]
-    inline: dict[str, Any]
+    inline: dict[str, Any] | None
     steady: bool
 
 
 FORMS = {
     "table": Form(time_tables.read, time_tables.OPTIONS, time_tables.INLINE, steady=False),
     "grid": Form(grids.read, grids.OPTIONS, grids.INLINE, steady=True),
+    "data": Form(arrays.read, arrays.OPTIONS, None, steady=True),
 }
 
 
@@ -37,9 +38,10 @@ def read_form(name: str, raw: dict[str, Any], scope: "Scope", expected: "Units")
 def form_schema(name: str) -> dict[str, Any]:
     form = FORMS[name]
     keys = {key: option.schema() for key, option in form.options.items()}
+    text = {"type": "string"}
     return {
         "type": "object",
-        "properties": {name: {"anyOf": [{"type": "string"}, form.inline]}, **keys},
+        "properties": {name: {"anyOf": [text, form.inline]} if form.inline else text, **keys},
         "required": [name],
         "additionalProperties": False,
     }

@@ -1,4 +1,4 @@
-"""The keys that stand beside `table` or `grid`, and say how to read it."""
+"""The keys that stand beside `table`, `grid` or `data`, and say how to read it."""
 
 import os
 from typing import Any, NamedTuple
@@ -31,9 +31,10 @@ class Options(dict[str, Any]):
     @classmethod
     def checked(cls, raw: dict[str, Any], name: str, known: dict[str, Option]) -> "Options":
         options = cls({key: value for key, value in raw.items() if key != name})
+        kind = "an array of the mesh" if name == "data" else f"a {name}"
         for key, value in options.items():
             if key not in known:
-                raise CaseError(f"is not a key of a {name}; {suggestion(key, known)}", key)
+                raise CaseError(f"is not a key of {kind}; {suggestion(key, known)}", key)
             if not known[key].admits(value):
                 raise CaseError(f"is {shown(value)}; write {known[key].form}", key)
             if known[key].needs_file and not isinstance(raw[name], str | os.PathLike):

@@ -72,6 +72,6 @@ def _chain(node: Node, inner: list[Node]) -> Node:
 def _leaf(node: Node) -> Node:
     if node.kind == "callable":
         raise CaseError("a Python function cannot be differentiated; write it as an expression")
-    if node.kind == "grid":
-        raise CaseError("a grid cannot be differentiated; write it as an expression")
+    if name := {"grid": "a grid", "array": "an array of the mesh"}.get(node.kind):
+        raise CaseError(f"{name} cannot be differentiated; write it as an expression")
     return table(node.content.slope()) if node.kind == "table" else ONE

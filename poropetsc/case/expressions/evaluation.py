@@ -1,21 +1,46 @@
 """Evaluation of a tree at many points at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from poropetsc.case.errors import CaseError
+from poropetsc.case.errors import CaseError, shown
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.operations import OPERATIONS
-from poropetsc.case.expressions.tree import AXES, Node, apply, callback, fold, number
+from poropetsc.case.expressions.points import Points
+from poropetsc.case.expressions.tree import AXES, Node, apply, arrays_in, callback, fold, number
 
 
-def evaluate(root: Node, x: np.ndarray, t: float) -> np.ndarray:
+def evaluate(root: Node, x: Points | np.ndarray, t: float) -> np.ndarray:
     """Return a new array `(...)` of the values at the points `x`, `(..., dim)`.
 
     NaN and infinity pass in silence: they may lie in a branch of `where` that is not taken.
     """
-    return _compute(root, lambda node: _leaf(node, x, t), x.shape[:-1])
+    points = Points.of(x)
+    return _compute(root, lambda node: _leaf(node, points, t), points.x.shape[:-1])
+
+
+def require_arrays(root: Node, points: Points, t: float) -> None:
+    """Refuse an array that has no value where it counts, which a comparison would hide."""
+
+    def lacks(array: MeshArray, node: Node, parts: list[Any]) -> Any:
+        if node.kind == "where" and node.has_arrays:
+            return parts[0] | np.where(evaluate(node.operands[0], points, t), *parts[1:])
+        if node.kind == "array" and node.content == array:
+            return ~np.isfinite(points.sample(array))
+        return reduce(np.logical_or, parts, np.False_)
+
+    for array in arrays_in(root):
+        if np.isfinite(points.sample(array)).all():
+            continue
+        if (missing := fold(root, partial(lacks, array))).any():
+            place = ", ".join(f"{c:.10g}" for c in points.x[missing][0])
+            raise CaseError(
+                f"the mesh's array {shown(array.name)} has no value at ({place}); fill it in, "
+                "give that place a region of its own, or guard the array with where()"
+            )
 
 
 def evaluate_in_time(root: Node, times: np.ndarray) -> np.ndarray:
@@ -32,8 +57,13 @@ def evaluate_in_time(root: Node, times: np.ndarray) -> np.ndarray:
     return _compute(root, leaf, times.shape)
 
 
-def pin(root: Node, point: tuple[float, ...]) -> Node:
-    """Put the coordinates of `point` in place of x, y and z."""
+def pin(
+    root: Node, point: tuple[float, ...], arrays: Mapping[MeshArray, float] | None = None
+) -> Node:
+    """Put the coordinates of `point` in place of x, y and z.
+
+    The mesh's arrays stay in the tree, unless `arrays` gives their values.
+    """
     x = np.array([point], dtype=float)
 
     def rule(node: Node, operands: list[Node]) -> Node:
@@ -41,6 +71,8 @@ def pin(root: Node, point: tuple[float, ...]) -> Node:
             return node
         if operands:
             return apply(node.kind, *operands)
+        if node.kind == "array":
+            return number(arrays[node.content]) if arrays else node
         if node.kind == "callable":
             return callback(lambda _, t: _call(node.content, x, t).item(), ("t",))
         return number(evaluate(node, x, 0.0).item())
@@ -56,7 +88,8 @@ def _compute(root: Node, leaf: Callable[[Node], Any], shape: tuple[int, ...]) ->
         return np.array(np.broadcast_to(fold(root, rule), shape))
 
 
-def _leaf(node: Node, x: np.ndarray, t: float) -> Any:
+def _leaf(node: Node, points: Points, t: float) -> Any:
+    x = points.x
     # NumPy's scalars, unlike Python's, give NaN where arrays do, and never a complex number.
     match node.kind:
         case "number":
@@ -65,6 +98,8 @@ def _leaf(node: Node, x: np.ndarray, t: float) -> Any:
             return np.float64(node.content(t))
         case "grid":
             return node.content(x)
+        case "array":
+            return points.sample(node.content)
         case "callable":
             return _call(node.content, x, t)
     if node.content == "t":

@@ -3,18 +3,23 @@
 import numpy as np
 
 from poropetsc.case.errors import CaseError
-from poropetsc.case.expressions.evaluation import evaluate
+from poropetsc.case.expressions.evaluation import evaluate, require_arrays
 from poropetsc.case.expressions.operations import COMPARISONS, OPERATIONS
+from poropetsc.case.expressions.points import Points
 from poropetsc.case.expressions.tree import Node, fold
 from poropetsc.exceptions import InputError
 
 
-def passes(test: Node, points: np.ndarray, slack: float, key: str) -> np.ndarray:
+def passes(test: Node, x: Points | np.ndarray, slack: float, key: str) -> np.ndarray:
     """Which of the points `(..., dim)` pass.
 
     Two sides of a comparison count as equal if moving the point by `slack` could make them so.
     """
-    shifts = slack * np.eye(points.shape[-1])
+    points = Points.of(x)
+    shifts = slack * np.eye(points.x.shape[-1])
+
+    def moved(step: np.ndarray) -> Points:
+        return Points(points.x + step, points.sample)
 
     def rule(node: Node, operands: list[np.ndarray]) -> np.ndarray:
         if not operands:
@@ -25,13 +30,14 @@ def passes(test: Node, points: np.ndarray, slack: float, key: str) -> np.ndarray
         here = evaluate(gap, points, 0.0)
         # Of the two directions the smaller change counts, since the other may cross a jump.
         reach = sum(
-            np.fmin(*(abs(evaluate(gap, points + step, 0.0) - here) for step in (shift, -shift)))
+            np.fmin(*(abs(evaluate(gap, moved(step), 0.0) - here) for step in (shift, -shift)))
             for shift in shifts
         )
         left, right = operands
         return OPERATIONS[node.kind].compute(np.where(abs(here) <= reach, right, left), right)
 
     try:
+        require_arrays(test, points, 0.0)
         with np.errstate(all="ignore"):
             values = fold(test, rule)
     except CaseError as error:

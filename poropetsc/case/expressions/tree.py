@@ -12,19 +12,24 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.expressions.operations import OPERATIONS
 from poropetsc.case.expressions.tables import Table
 
 AXES = ("x", "y", "z")
 VARIABLES = (*AXES, "t")
+_CELL = "cell"  # the further variable that an array of the mesh depends on
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """An operation on `operands`, or a leaf: "number", "variable", "table", "grid", "callable"."""
+    """An operation on `operands`, or a leaf.
+
+    The leaves are "number", "variable", "table", "grid", "array" and "callable".
+    """
 
     kind: str
     operands: tuple["Node", ...] = field(repr=False)
@@ -38,6 +43,10 @@ class Node:
     @property
     def in_space(self) -> bool:
         return not self.variables.isdisjoint(AXES)
+
+    @property
+    def has_arrays(self) -> bool:
+        return _CELL in self.variables
 
     @property
     def is_number(self) -> bool:
@@ -89,6 +98,10 @@ def grid(points: Grid) -> Node:
     if np.ptp(points.values) == 0:
         return number(points.values.flat[0])
     return _leaf("grid", points, points, points.axes)
+
+
+def array(named: MeshArray) -> Node:
+    return _leaf("array", named, named, (*AXES, _CELL))
 
 
 def callback(function: Callable[..., Any], variables: tuple[str, ...]) -> Node:
@@ -145,6 +158,21 @@ def walk(root: Node) -> list[Node]:
         else:
             done[pending.pop()] = None
     return list(done)
+
+
+def arrays_in(root: Node) -> list[MeshArray]:
+    return [node.content for node in walk(root) if node.kind == "array"] if root.has_arrays else []
+
+
+def on_diagonal(root: Node, axis: int) -> Node:
+    """The tree as an entry of a tensor's diagonal, whose arrays give that axis's component."""
+
+    def rule(node: Node, operands: list[Node]) -> Node:
+        if not node.has_arrays:
+            return node
+        return apply(node.kind, *operands) if operands else array(node.content.along(axis))
+
+    return fold(root, rule)
 
 
 def fold(root: Node, rule: Callable[[Node, list[Result]], Result]) -> Result:

@@ -1,12 +1,13 @@
 """The course of one load in time: its integral, its jumps and corners, and its peaks."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.evaluation import evaluate_in_time, pin
 from poropetsc.case.expressions.sampling import BESIDE, ONE_SIDE, sample_times
 from poropetsc.case.expressions.tree import Node, walk
@@ -41,12 +42,18 @@ class Waveform:
     recorded: bool
 
     @classmethod
-    def of(cls, root: Node, end: float, point: tuple[float, ...]) -> "Waveform":
-        """Trace a tree at one point.
+    def of(
+        cls,
+        root: Node,
+        end: float,
+        point: tuple[float, ...],
+        arrays: Mapping[MeshArray, float] | None = None,
+    ) -> "Waveform":
+        """Trace a tree at one point, where the mesh's `arrays` have these values.
 
         A front that moves passes each point at another time, so that is no break.
         """
-        pinned = pin(root, point)
+        pinned = pin(root, point, arrays)
         function = partial(evaluate_in_time, pinned)
         times, switches = sample_times(pinned, end, set(walk(root)))
         switches = switches[np.diff(switches, prepend=0) > SAME_TIME * switches]

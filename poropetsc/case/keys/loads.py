@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from poropetsc.case.errors import CaseError, shown, suggestion
-from poropetsc.case.expressions.grids import Grid
+from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.modelling import ByNetwork, refuse_together
 from poropetsc.case.keys.readers import (
     NETWORK,
@@ -75,7 +75,7 @@ class RigidPlate(Section):
 
     @model_validator(mode="after")
     def _be_total(self) -> Self:
-        if isinstance(self.force, str | Grid) and current().translate(self.force).in_space:
+        if isinstance(self.force, str | Tabulated) and current().translate(self.force).in_space:
             cause = "is a total, which may vary in time only; take x, y and z out of it"
             raise CaseError(cause, "force")
         return self

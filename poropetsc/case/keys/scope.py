@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from poropetsc.case.data.forms import FORMS, read_form
 from poropetsc.case.errors import CaseError, listing, shown, under
 from poropetsc.case.expressions import parsing, tree
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.dimensional import Dimensioned, analyse, common
 from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.expressions.tables import Table
@@ -55,7 +56,7 @@ class Scope:
         in_si: whether a quantity with a unit has been read so far, which puts a case in SI.
         passed_over_units: whether a file's header was read before that, and so converted nothing.
         sheets: the files that have been read, by path and sheet.
-        data: the parameters that are tables or grids, also those that turned out constant.
+        data: the parameters that are tables, grids or arrays, also those that turned out constant.
     """
 
     folder: Path = field(default_factory=Path.cwd)
@@ -90,7 +91,7 @@ class Scope:
                 self.parameters[name] = attach(node.content, dimension) if node.is_number else given
 
     def value(self, raw: Any, expected: Units) -> Given:
-        """Read a number, a quantity, an expression, a time table, a grid or a function."""
+        """Read a number, a quantity, an expression, a form of data or a function."""
         if isinstance(raw, dict):
             return self._from_table(raw, expected)
         if isinstance(raw, Tabulated):
@@ -146,6 +147,8 @@ class Scope:
             return tree.table(given)
         if isinstance(given, Grid):
             return tree.grid(given)
+        if isinstance(given, MeshArray):
+            return tree.array(given)
         assert not isinstance(given, Tabulated)
         if callable(given):
             return tree.callback(given, tree.AXES if steady else tree.VARIABLES)
@@ -215,7 +218,8 @@ class Scope:
         if not (forms := [name for name in FORMS if name in raw]):
             raise CaseError(
                 f"is a table with the keys {list(raw)}; write a single value, a time table as "
-                '{ table = [[0, 0], [10, 1]] } or { table = "load.csv" }, or { grid = "E.csv" }'
+                '{ table = [[0, 0], [10, 1]] } or { table = "load.csv" }, or { grid = "E.csv" }, '
+                'or an array of the mesh as { data = "PERM" }'
             )
         return read_form(forms[0], raw, self, expected)
 
@@ -233,6 +237,8 @@ class Scope:
 def _subject(given: Given) -> str:
     if isinstance(given, str):
         return f"the expression {shown(given)}"
+    if isinstance(given, MeshArray):
+        return f"the array {shown(given.name)}"
     if isinstance(given, Tabulated):
         return "the table" if isinstance(given, Table) else "the grid"
     return "the value"

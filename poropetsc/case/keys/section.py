@@ -69,7 +69,7 @@ def plain(item: Any) -> Any:
 
 
 def data_in(item: Any, location: Location = ()) -> Iterator[tuple[Location, Tabulated]]:
-    """The time tables and grids in a part of a case, each with its place."""
+    """The time tables, grids and arrays in a part of a case, each with its place."""
     if isinstance(item, Tabulated):
         yield location, item
     elif isinstance(item, Section | dict | tuple):

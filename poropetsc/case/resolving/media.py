@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from poropetsc.case.expressions.points import Points
+from poropetsc.case.expressions.tree import on_diagonal
 from poropetsc.case.keys.modelling import ELASTIC_CONSTANTS, FLOW_KEYS, STORAGE_KEYS
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.entries import Entry
@@ -42,9 +44,9 @@ class Medium:
     k0: Value | None = None
     dry: bool = False
 
-    def check(self, x: np.ndarray) -> None:
+    def check(self, points: Points | np.ndarray) -> None:
         """Raise InputError if the material is impossible at any of the points `(..., dim)`."""
-        x = x.reshape(-1, x.shape[-1])
+        x = Points.of(points).flat()
         for value in self.as_written:
             value(_sample(x, value))
         _check_elasticity(self, _sample(x, self.lame, self.shear))
@@ -79,7 +81,7 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
         dry=entry["dry"].held,
     )
     medium = medium if medium.dry else _with_pores(medium, entry, water)
-    _check_constants(medium, np.zeros((1, dim)))
+    _check_constants(medium, Points(np.zeros((1, dim))))
     return medium
 
 
@@ -142,10 +144,14 @@ def _mobility(material: Entry, network: int, water: Callable[[Entry], Value]) ->
 
 def _matrix(entry: Entry) -> Matrix:
     axes = range(entry.setting.dim)
-    rows = entry.axes() if isinstance(entry.held, tuple) else [entry for _ in axes]
-    if isinstance(rows[0].held, tuple):
-        return tuple(row.vector() for row in rows)
-    return tuple(tuple(rows[i].value() if i == j else constant(0) for j in axes) for i in axes)
+    if not isinstance(entry.held, tuple):
+        value = entry.value()
+        diagonal = tuple(replace(value, tree=on_diagonal(value.tree, axis)) for axis in axes)
+    elif isinstance(entry.held[0], tuple):
+        return tuple(row.vector() for row in entry.axes())
+    else:
+        diagonal = entry.vector()
+    return tuple(tuple(diagonal[i] if i == j else constant(0) for j in axes) for i in axes)
 
 
 def _exchange(entry: Entry) -> tuple[int, int, Value]:
@@ -162,11 +168,11 @@ def _scalars(entry: Entry) -> list[Value]:
     return [scalar.value() for scalar in entries if scalar]
 
 
-def _sample(x: np.ndarray, *values: Value) -> np.ndarray:
+def _sample(x: Points, *values: Value) -> Points:
     return x if any(value.varies_in_space for value in values) else x[:1]
 
 
-def _check_constants(medium: Medium, origin: np.ndarray) -> None:
+def _check_constants(medium: Medium, origin: Points) -> None:
     """Check what is the same everywhere, which needs no mesh."""
     if not (medium.lame.varies_in_space or medium.shear.varies_in_space):
         _check_elasticity(medium, origin)
@@ -178,13 +184,13 @@ def _check_constants(medium: Medium, origin: np.ndarray) -> None:
             _check_bound(bound, origin)
 
 
-def _check_bound(bound: Bound, x: np.ndarray) -> None:
+def _check_bound(bound: Bound, x: Points) -> None:
     if (bad := bound.violations(x)).any():
         place = _at(x, bad.argmax(), bound.measure, bound.limit)
         raise InputError(bound.complaint(x[bad.argmax()], place))
 
 
-def _check_elasticity(medium: Medium, x: np.ndarray) -> None:
+def _check_elasticity(medium: Medium, x: Points) -> None:
     # Unchecked, since an impossible pair shows as a division by zero as well as by its sign.
     lame, shear = medium.lame.unchecked(x), medium.shear.unchecked(x)
     with np.errstate(invalid="ignore"):
@@ -199,7 +205,7 @@ def _check_elasticity(medium: Medium, x: np.ndarray) -> None:
         )
 
 
-def _check_mobility(matrix: Matrix, x: np.ndarray) -> None:
+def _check_mobility(matrix: Matrix, x: Points) -> None:
     entries = [value for row in matrix for value in row]
     dim = len(matrix)
     if all(matrix[i][j].is_zero for i in range(dim) for j in range(dim) if i != j):
@@ -219,6 +225,6 @@ def _is_semidefinite(matrices: np.ndarray) -> np.ndarray:
     return (skew <= slack) & (np.linalg.eigvalsh(matrices)[:, 0] >= -slack)
 
 
-def _at(x: np.ndarray, index: np.intp, *values: Value) -> str:
+def _at(points: Points, index: np.intp, *values: Value) -> str:
     varies = any(value.varies_in_space for value in values)
-    return f" at ({', '.join(f'{c:g}' for c in x[index])})" if varies else ""
+    return f" at ({', '.join(f'{c:g}' for c in points.x[index])})" if varies else ""

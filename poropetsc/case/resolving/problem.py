@@ -126,7 +126,10 @@ def _stress(entry: Entry) -> Matrix:
 def _exact(entry: Entry) -> Exact | None:
     if not entry or not entry["displacement"]:
         return None
-    return Exact(entry["displacement"].vector(), entry["pressure"].for_all_networks())
+    exact = Exact(entry["displacement"].vector(), entry["pressure"].for_all_networks())
+    if any(value.arrays for value in (*exact.displacement, *exact.pressure)):
+        raise entry.error("cannot use an array of the mesh, which has no gradient; write a formula")
+    return exact
 
 
 def _manufactured(problem: Problem, exact: Exact, key: str) -> Problem:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from poropetsc.case.expressions.points import Points
 from poropetsc.case.keys.ground import WATER_BULK
 from poropetsc.case.resolving.entries import Entry
 from poropetsc.case.values import Value, combine, constant
@@ -22,11 +23,11 @@ class Bound:
     is_upper: bool
     cure: str
 
-    def violations(self, x: np.ndarray) -> np.ndarray:
+    def violations(self, x: Points) -> np.ndarray:
         excess = (self.measure(x) - self.limit(x)) * (1 if self.is_upper else -1)
         return excess > _ROUNDING * np.abs(self.limit(x))
 
-    def complaint(self, point: np.ndarray, place: str) -> str:
+    def complaint(self, point: Points, place: str) -> str:
         return (
             f"{self.measure.key}: is {self.measure(point):.6g}{place}, but must be at "
             f"{'most' if self.is_upper else 'least'} {self.limit(point):.6g}, {self.cure}"

@@ -96,10 +96,13 @@ def _flooded_hollows(domain: Domain) -> Iterator[str]:
     problem, facets = domain.problem, open_facets(domain)
     given = (c for c in problem.conditions if c.is_loaded or any(c.pressure))
     facets = facets[~among(domain, facets, given)]
+    facets = facets[np.argsort(facets[:, 1], kind="stable")]  # as their batches come
     centres, normals = centres_and_normals(domain, facets)
     hollow = domain.dry[facets[:, 0]] | (normals @ laws.up(problem) < -_OVERHANG)
     with parallel.together(domain.comm):
-        pressures = problem.initial.pressure[0](centres).clip(0) * hollow
+        middles = map(domain.points, domain.geometry.on_facets(facets, 1))
+        at_rest = [problem.initial.pressure[0](points)[:, 0] for points in middles]
+    pressures = np.concatenate([np.empty(0), *at_rest]).clip(0) * hollow
     found, scale = parallel.largest_of_each(domain.comm, (pressures, domain.initial_pressure()))
     if found > _NOTICEABLE * scale:
         yield (

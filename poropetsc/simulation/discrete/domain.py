@@ -8,8 +8,11 @@ import numpy as np
 from mpi4py import MPI
 
 from poropetsc import parallel
+from poropetsc.case.expressions.arrays import MeshArray
+from poropetsc.case.expressions.points import Points
+from poropetsc.case.expressions.tree import array
 from poropetsc.case.keys.readers import Groups
-from poropetsc.case.resolving.conditions import Condition
+from poropetsc.case.resolving.conditions import Condition, Well
 from poropetsc.case.resolving.media import Medium
 from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.values import Value, constant
@@ -19,6 +22,7 @@ from poropetsc.fem.geometry import Batch, Geometry
 from poropetsc.fem.location import Location, Locator
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Group, Mesh
+from poropetsc.mesh.sampling import centres_of, points_in
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Field, Law, Region
 
@@ -49,6 +53,7 @@ class Domain:
         self._spaces: dict[int, Space] = {}
         self._locator: Locator | None = None
         self.u_space, self.p_space = (self.space(degree) for degree in degrees)
+        self.problem = replace(problem, wells=tuple(map(self._with_arrays, problem.wells)))
 
     def space(self, degree: int) -> Space:
         if degree not in self._spaces:
@@ -83,7 +88,13 @@ class Domain:
     def context(self, batch: Batch) -> Context:
         """For a batch of one material, with the fields before any load."""
         medium = self.problem.media[self.materials[batch.cells[0]]]
-        return Context(self.problem, medium, batch, self._unloaded)
+        return Context(self.problem, medium, batch, self._unloaded, self.points)
+
+    def points(self, batch: Batch) -> Points:
+        return points_in(self.mesh, batch.cells, batch.reference, batch.x)
+
+    def centres(self, cells: np.ndarray) -> Points:
+        return centres_of(self.mesh, cells)
 
     def at(self, points: np.ndarray | None = None) -> Iterator[Context]:
         """The same reference points in all cells; by default their centres."""
@@ -146,8 +157,35 @@ class Domain:
 
     def nodal(self, space: Space, values: Sequence[Value], time: float = 0.0) -> np.ndarray:
         """A function with these components at the nodes. Collective."""
+        return np.column_stack([self.at_nodes(space, value, time) for value in values]).ravel()
+
+    def at_nodes(
+        self,
+        space: Space,
+        value: Value,
+        time: float,
+        nodes: np.ndarray | slice = slice(None),
+        on: tuple[int, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """A value at some owned nodes. Collective.
+
+        With an array it may differ between the cells at a node, and is then their mean. Those
+        that count are `on` a dimension's (cell, local entity) pairs, or else all that have pores.
+        """
+        if not value.arrays:
+            with parallel.together(self.comm):
+                return value(space.points[nodes], time)
+        dim, entities = on or (self.dim, np.outer(np.flatnonzero(~self.dry), [1, 0]))
+        element, found = space.element, np.zeros((*space.cell_nodes.shape, 2))
+        own = [np.arange(element.size)] if dim == self.dim else element.nodes_on(dim)
         with parallel.together(self.comm):
-            return np.column_stack([value(space.points, time) for value in values]).ravel()
+            for index, local in enumerate(own):
+                cells = entities[entities[:, 1] == index, 0]
+                for batch in self.geometry.at(cells, element.points[local]):
+                    found[batch.cells[:, None], local, 0] = value(self.points(batch), time)
+                    found[batch.cells[:, None], local, 1] = 1
+        sums, counts = space.sum_at_nodes(space.cell_nodes, found)[nodes].T
+        return sums / counts.clip(1)
 
     def strain(self, at: Context, u: np.ndarray) -> np.ndarray:
         """`(cells, points, 3, 3)`, from the local function u."""
@@ -219,6 +257,20 @@ class Domain:
     def _unloaded(self, field: Field, batch: Batch) -> np.ndarray:
         at_rest = self.problem.initial.pressure if field == "pressure" else [constant(0)] * self.dim
         return self.context(batch)(at_rest)
+
+    def _with_arrays(self, well: Well) -> Well:
+        """Put the arrays' values at a well into its rates, which then depend on time alone."""
+
+        def mean(named: MeshArray, key: str) -> float:
+            location, value = self.locate(well.at, f"{well.key}.at"), Value(array(named), key)
+            with parallel.together(self.comm):
+                mine = sum(value(self.points(batch)).item() for batch in location.batches)
+            return location.share * self.comm.allreduce(mine)
+
+        def pinned(rate: Value) -> Value:
+            return rate.at_point(well.at, {named: mean(named, rate.key) for named in rate.arrays})
+
+        return replace(well, rate=tuple(rate and pinned(rate) for rate in well.rate))
 
     def _assign_materials(self) -> np.ndarray:
         materials = np.full(len(self.mesh.cells), -1)

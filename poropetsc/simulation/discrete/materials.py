@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from poropetsc import parallel
+from poropetsc.mesh.sampling import vertices_of
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law, varies
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
@@ -12,7 +13,11 @@ def check_materials(domain: Domain) -> None:
     """Refuse values that are impossible anywhere in their material's cells."""
     with parallel.together(domain.comm):
         for at in _samples(domain):
-            at.medium.check(at.batch.x)
+            at.medium.check(domain.points(at.batch))
+        # A mark for a missing value, such as -999, may not show between an array's points.
+        for medium, cells in domain.media():
+            for value in (value for value in medium.as_written if value.tree.kind == "array"):
+                value(vertices_of(domain.mesh, cells))
 
 
 def coupling_bound(domain: Domain) -> float:

@@ -4,14 +4,13 @@ Where conditions meet at a node and cannot all hold, given values come before ro
 entries of the case before earlier ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from poropetsc import parallel
 from poropetsc.case.resolving.conditions import Condition, clashes
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
@@ -22,6 +21,8 @@ from poropetsc.physics.terms import Region
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.separable import SeparableLoad
 
+_AtNodes = Callable[[Value, float], np.ndarray]
+
 
 @dataclass(frozen=True)
 class Support:
@@ -30,6 +31,7 @@ class Support:
     group: str
     constraint: Constraint
     value: Value | None = None
+    at_nodes: _AtNodes | None = None  # evaluates a part of the value
 
 
 class Supports:
@@ -43,8 +45,8 @@ class Supports:
         """The function that has the prescribed values, and is zero where it is free. Collective."""
         load = SeparableLoad(self.constraints.space.owned * self.constraints.block_size)
         for support in self.items:
-            if support.value and not support.constraint.tied:
-                lift = partial(self._lift, support.constraint)
+            if support.value and support.at_nodes:
+                lift = partial(self._lift, support.constraint, support.at_nodes)
                 load += SeparableLoad.of(support.value, load.size, lift)
         return load
 
@@ -70,16 +72,18 @@ class Supports:
     ) -> None:
         space, axes = self.constraints.space, np.eye(len(values))
         for group in domain.groups_of(condition, only_facets=False):
-            nodes = space.nodes_on(group.dim, domain.wet_part(group) if wet else group.entities)
+            on = group.dim, domain.wet_part(group) if wet else group.entities
+            nodes = space.nodes_on(*on)
             for axis, value in zip(axes, values, strict=True):
                 if value:
-                    self.items.append(Support(group.name, self.constraints.add(nodes, axis), value))
+                    constraint = self.constraints.add(nodes, axis)
+                    at_nodes = partial(domain.at_nodes, space, nodes=constraint.nodes, on=on)
+                    self.items.append(Support(group.name, constraint, value, at_nodes))
 
-    def _lift(self, constraint: Constraint, value: Value, time: float) -> np.ndarray:
-        space = self.constraints.space
-        with parallel.together(space.comm):
-            values = value(space.points[constraint.nodes], time)
-        return self.constraints.lift(constraint, values)
+    def _lift(
+        self, constraint: Constraint, at_nodes: _AtNodes, value: Value, time: float
+    ) -> np.ndarray:
+        return self.constraints.lift(constraint, at_nodes(value, time))
 
 
 def pressure_supports(domain: Domain) -> Supports:

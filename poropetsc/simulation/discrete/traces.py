@@ -6,6 +6,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.waveform import Waveform, gauss_rule
 from poropetsc.case.values import Value
 from poropetsc.physics.terms import LoadTerm, Term
@@ -20,6 +21,8 @@ _GLANCES, _TRACED_CELLS, _HEEDED_CELLS = 128, 128, 8
 _VOLUME_ERROR = 1e-3  # of a traced cell's supply, beyond which it gets panels of its own
 _LEAST_TRACE = 0.1  # of the largest: what little a moving load does far from its path is no guide
 OUTLINE = 0.01  # of its range: how closely the pieces of a step follow a load
+
+_Point = tuple[tuple[float, ...], dict[MeshArray, float]]  # with the arrays' values there
 
 
 class LoadTraces:
@@ -66,7 +69,7 @@ class LoadTraces:
             yield self._waveform(factor)
         if rest is None:
             return
-        traces = [rest.waveform(self._end, point) for point in self._telling_points(rest, cells)]
+        traces = [rest.waveform(self._end, *point) for point in self._telling_points(rest, cells)]
         largest = max((trace.range for trace in traces), default=0.0)
         yield from [t for t in traces if t.range >= _LEAST_TRACE * largest][:_HEEDED_CELLS]
         if is_supply:
@@ -82,14 +85,14 @@ class LoadTraces:
                 panels = np.union1d(trace.outline(OUTLINE, len(trace.times)), trace.breaks)
                 self._fluid_panels = np.union1d(self._fluid_panels, trace.times[panels])
 
-    def _telling_points(self, load: Value, cells: np.ndarray) -> list[tuple[float, ...]]:
+    def _telling_points(self, load: Value, cells: np.ndarray) -> list[_Point]:
         """Centres of cells in which the load takes different courses, those that move first.
 
         They are scattered, and the same under every partition.
         """
         mesh, cells = self._domain.mesh, np.unique(cells)
         cells = cells[np.argsort(mesh.cell_ids[cells] * np.pi % 1)]
-        centres = mesh.coordinates[cells].mean(axis=1)
+        centres = self._domain.centres(cells)
         with parallel.together(mesh.comm):
             traits = np.nan_to_num(load.traits(centres))
             distinct = np.unique(traits, axis=0, return_index=True)[1]
@@ -103,10 +106,14 @@ class LoadTraces:
         quiet = ranges <= _LEAST_TRACE * parallel.largest(mesh.comm, ranges)
         ranks = quiet + mesh.cell_ids[cells] * np.pi % 1
         first = np.argsort(ranks)[:_TRACED_CELLS]
-        mine = zip(*(part[first].tolist() for part in (ranks, traits, centres)), strict=True)
-        points: dict[tuple[float, ...], tuple[float, ...]] = {}
-        for _, trait, centre in sorted(mesh.comm.allreduce(list(mine))):
-            points.setdefault(tuple(trait), tuple(centre))
+        held = np.column_stack([np.empty((len(cells), 0)), *map(centres.sample, load.arrays)])
+        mine = zip(
+            *(part[first].tolist() for part in (ranks, traits, centres.x, held)), strict=True
+        )
+        points: dict[tuple[float, ...], _Point] = {}
+        for _, trait, centre, values in sorted(mesh.comm.allreduce(list(mine))):
+            arrays = dict(zip(load.arrays, values, strict=True))
+            points.setdefault(tuple(trait), (tuple(centre), arrays))
         return list(points.values())[:_TRACED_CELLS]
 
 

@@ -1,11 +1,13 @@
 """The fields on one grid of points, as they are stored."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from poropetsc.fem.space import Space
+from poropetsc.mesh.reference import Element
+from poropetsc.mesh.sampling import interpolated
 from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.observables.derived import Derived
@@ -27,12 +29,15 @@ class OutputGrid:
     cells: np.ndarray  # (cells, nodes), global point numbers
     cell_ids: np.ndarray
     material: np.ndarray
+    # Those of the mesh's arrays that the case uses, as the file has them: `(rows, components)`.
+    cell_arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    point_arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class FieldOutput:
     """All methods are collective."""
 
-    def __init__(self, domain: Domain, names: Sequence[str]) -> None:
+    def __init__(self, domain: Domain, names: Sequence[str], arrays: Iterable[str] = ()) -> None:
         self._domain = domain
         self._derived = Derived(domain, names)
         mesh = domain.mesh
@@ -43,7 +48,12 @@ class FieldOutput:
         self._space, cells = space, space.global_index[space.cell_nodes].astype(np.int64)
         self._materials = material_fields(domain, space, names)
         of_cells = cells, mesh.cell_ids, domain.materials
-        self.grid = OutputGrid(mesh.cell_type, degree, space.points, space.labels, *of_cells)
+        used = {name: mesh.array(name, "data") for name in sorted(arrays)}
+        self.grid = OutputGrid(
+            *(mesh.cell_type, degree, space.points, space.labels, *of_cells),
+            cell_arrays={name: values for name, values in used.items() if values.ndim == 2},
+            point_arrays={name: _at_nodes(space, v) for name, v in used.items() if v.ndim == 3},
+        )
 
     def fields(self, fields: Fields, at_rest: Law | None) -> dict[str, np.ndarray]:
         """Values at the grid's points. Vectors have three components."""
@@ -58,6 +68,11 @@ class FieldOutput:
             law, nodes = self._derived.law(fields, at_rest), self._space.element.points
             named |= self._derived.finish(domain.averaged(self._space, law, size, nodes))
         return {name: _in_space(values) for name, values in named.items()} | self._materials
+
+
+def _at_nodes(space: Space, at_vertices: np.ndarray) -> np.ndarray:
+    weights = space.basis_at_nodes(Element(space.mesh.cell_type))
+    return interpolated(weights[:, None], at_vertices[space.home_cell])[:, 0]
 
 
 def _in_space(values: np.ndarray) -> np.ndarray:
