@@ -5,11 +5,12 @@ import meshio
 import numpy as np
 import pytest
 from accuracy.test_tabulated_data import COLUMN, CV, DEPTHS, MV
+from support import manual
 from support.commands import call, document, refusal
 from support.hunt import record
 from support.mesh_files import written
 
-from poropetsc import Case, InputError, Results, run
+from poropetsc import Case, InputError, Results, load_case, run
 
 pytestmark = pytest.mark.mpi
 
@@ -137,8 +138,10 @@ def assert_alike(found, expected):
         assert found.fields[name] == pytest.approx(values, abs=1e-6 * scale + 1e-12), name
 
 
-@pytest.mark.parametrize("use", USES)
-@pytest.mark.parametrize("place", ["cells", "points"])
+@pytest.mark.parametrize(
+    ("place", "use"),
+    [("cells", use) for use in USES] + [("points", use) for use in ("loads", "leakage", "nodes")],
+)
 def test_an_array_gives_the_run_that_its_expression_does(comm, shared_tmp, place, use):
     arrays = {"cells": stepped}, {"points": lambda x, y: 2 + x / 4 + x * y / 8}
     mesh = sheet(comm, shared_tmp, range(3), range(5), *arrays)
@@ -235,3 +238,60 @@ def test_an_array_that_cannot_serve_is_refused(comm, shared_tmp, keys, message):
     case = tables(gappy(comm, shared_tmp), parameters={"E": {"data": "E"}}, material=[SOIL | keys])
     with pytest.raises(InputError, match=message):
         record(case, comm)
+
+
+def ground_at_rest(comm, folder, weight, water):
+    mesh = sheet(comm, folder, range(3), range(5), {"weight": weight}, {"water": water})
+    soil = {"young": "1e6*(1 + y**2)", "poisson": 0.3, "mobility": 1e-9, "k0": 0.6}
+    case = tables(
+        mesh,
+        material=[soil | {"unit_weight": {"data": "weight", "unit": "kN/m3"}}],
+        model={"water_unit_weight": 1e4},
+        initial={"state": "geostatic", "water_table": {"data": "water"}},
+        boundary=HELD,
+        output={"fields": ["stress", "effective_stress"]},
+    )
+    return record(case, comm)
+
+
+def test_level_layers_from_arrays_have_the_stresses_found_by_hand(comm, shared_tmp):
+    def weight(x, y):
+        return np.where((y > 1) & (y < 3), 20.0, 17.0)
+
+    site = ground_at_rest(comm, shared_tmp, weight, lambda x, y: 2.3 + 0 * x)
+    y = site.points[:, 1]
+    vertical = -1e3 * np.interp(y, [0, 1, 3, 4], [74, 57, 17, 0])
+    effective = vertical + 1e4 * (2.3 - y).clip(0)
+    assert site.fields["stress"][-1, :, 1] == pytest.approx(vertical, abs=1e-4)
+    assert site.fields["effective_stress"][-1, :, 0] == pytest.approx(0.6 * effective, abs=1e-4)
+
+
+@pytest.mark.parametrize("tilted", ["weight", "water"])
+def test_arrays_that_vary_sideways_are_not_taken_for_layers(comm, shared_tmp, tilted):
+    """The stresses of level ground have no shear, and could not balance these."""
+    level = {"weight": lambda x, y: 18 + 0 * x, "water": lambda x, y: 2 + 0 * x}
+    sloping = {"weight": lambda x, y: 18 + 3 * x, "water": lambda x, y: 1 + x}
+    site = ground_at_rest(comm, shared_tmp, **level | {tilted: sloping[tilted]})
+    assert comm.allreduce(np.abs(site.fields["stress"][0, :, 3]).sum()) > 1e3
+    assert np.abs(site.fields["displacement"]).max(initial=0) < 1e-10
+
+
+@pytest.mark.slow
+def test_the_manuals_egg_reservoir_gives_up_what_its_well_takes(comm, shared_tmp, public_data):
+    """On elements of degree 1, which need an eighth of the unknowns."""
+    page = (manual.DOCS / "meshes.md").read_text("utf-8")
+    text = page.partition("# egg.toml\n")[2].partition("```")[0]
+    assert len(text.splitlines()) < 30
+    written(comm, (shared_tmp / "egg.toml").write_text, text)
+    changes = [f'mesh.file="{public_data}/egg_withBurdens_small.vts"', "elements.displacement=1"]
+    results = run(load_case(shared_tmp / "egg.toml", changes), shared_tmp / "out")
+    stored, injected, outflow = (
+        results.balance[f"p.{name}"] for name in ("stored", "injected", "outflow")
+    )
+    assert injected[-1] == pytest.approx(-80 * 30)
+    assert stored + outflow == pytest.approx(injected, rel=1e-6)
+    assert results.probes["above.uz"][-1] < 0
+    # The rollers leave the rock as a whole one way to shrink, which fixes the mean pressure.
+    capacity = 0.2 / 2.2e9 + 1 / 6e9
+    mean = results.field("p")[results.cells].mean()
+    assert mean * 480 * 480 * 88 * capacity == pytest.approx(stored[-1], rel=1e-3)

@@ -122,3 +122,36 @@ def test_file_cut_short_is_refused(tmp_path, name):
         path.write_bytes(content[:length])
         with pytest.raises(InputError):
             read(path)
+
+
+def warns_of_a_cut(path, content):
+    path.write_bytes(content)
+    return any("cut short" in note for note in read_mesh(path, 1.0, "file").notes)
+
+
+@pytest.mark.parametrize("name", ["text.vtk", "old-text.vtk", "box.inp", "text.mesh"])
+def test_text_that_ends_within_a_line_draws_a_warning(tmp_path, name):
+    path = WRITERS[name](mixed_box(3, 3), tmp_path / name)
+    data = path.read_bytes().rstrip().removesuffix(b"End").rstrip()
+    assert warns_of_a_cut(path, data)
+    assert not warns_of_a_cut(path, data + b"\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "mark"),
+    [
+        ("a.inp", "*Node\n1,0,0\n2,1,0\n3,0,1\n4,1,1\n*Element, type=CPE3\n1,1,2,3\n", "*End"),
+        ("a.mesh", "Dimension 2\nVertices 4 0 0 0 1 0 0 0 1 0 1 1 0\nTriangles 1 1 2 3 0\n", "End"),
+    ],
+)
+def test_text_that_ends_before_its_nodes_are_used_draws_a_warning(tmp_path, name, text, mark):
+    assert warns_of_a_cut(tmp_path / name, text.encode())
+    assert not warns_of_a_cut(tmp_path / name, (text + mark).encode())
+
+
+def test_an_assembly_without_its_end_is_refused(tmp_path):
+    part = WRITERS["box.inp"](mixed_box(3, 3), path := tmp_path / "a.inp").read_text()
+    placed = "*Assembly\n*Instance, name=one, part=box\n*End Instance\n"
+    path.write_text(f"*Part, name=box\n{part}*End Part\n{placed}")
+    with pytest.raises(InputError, match="assembly has no end"):
+        read(path)

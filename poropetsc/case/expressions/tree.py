@@ -166,11 +166,16 @@ def arrays_in(root: Node) -> list[MeshArray]:
 
 def on_diagonal(root: Node, axis: int) -> Node:
     """The tree as an entry of a tensor's diagonal, whose arrays give that axis's component."""
+    return substitute(root, lambda named: array(named.along(axis)))
+
+
+def substitute(root: Node, replacement: Callable[[MeshArray], Node]) -> Node:
+    """Put another tree in place of each array."""
 
     def rule(node: Node, operands: list[Node]) -> Node:
         if not node.has_arrays:
             return node
-        return apply(node.kind, *operands) if operands else array(node.content.along(axis))
+        return apply(node.kind, *operands) if operands else replacement(node.content)
 
     return fold(root, rule)
 

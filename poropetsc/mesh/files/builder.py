@@ -109,6 +109,13 @@ class ModelBuilder:
         found = [self._blocks[index].nodes[rows] for index, rows, _ in self._by_block(elements)]
         return np.concatenate([elements[:0], *(nodes.ravel() for nodes in found)])
 
+    def spare_nodes(self) -> int:
+        """How many belong to no element."""
+        used = np.zeros(self.node_count, dtype=bool)
+        for block in self._blocks:
+            used[block.nodes] = True
+        return int((~used).sum())
+
     def finish(self) -> FileModel:
         dim = max((block.dim for block in self._blocks), default=0)
         if dim < 2:

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from poropetsc import parallel
 from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.resolving.media import Medium
+from poropetsc.case.values import Value
 from poropetsc.physics import laws
 from poropetsc.physics.biot import weight_terms
 from poropetsc.physics.terms import Context
@@ -17,6 +18,7 @@ from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import internal_forces
 from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.ground.profiles import as_profile
 
 # Of the largest nodal force, and of the site's height: what rounded coordinates may amount to.
 _LEVEL = 1e-7
@@ -56,12 +58,14 @@ def find_overburden(stage: Stage) -> Overburden | None:
     nothing but supports, level interfaces and a level surface that is evenly loaded.
     """
     domain = stage.domain
-    if not _varies_with_elevation_alone(domain) or (pushes := _vertical_pushes(stage)) is None:
-        return None
     up, comm = laws.up(domain.problem), domain.comm
     corners = domain.mesh.coordinates @ up
     (low,), (high,) = parallel.bounds(comm, corners.reshape(-1, 1))
-    slack, least = _LEVEL * (high - low), _LEVEL * parallel.largest(comm, pushes)
+    slack = _LEVEL * (high - low)
+    densities = _level_densities(domain, slack)
+    if densities is None or (pushes := _vertical_pushes(stage)) is None:
+        return None
+    least = _LEVEL * parallel.largest(comm, pushes)
     z = np.repeat(domain.u_space.points @ up, domain.dim)
     surface = pushes.sum(axis=0)
     if domain.anywhere(((np.abs(surface) > least) & (z < high - slack)).any()):
@@ -72,20 +76,26 @@ def find_overburden(stage: Stage) -> Overburden | None:
     if media is None or surcharge is None:
         return None
     with parallel.together(comm):
-        weights = [partial(_unit_weight, domain, medium) for medium in media]
+        weights = [partial(_unit_weight, domain, densities[index]) for index in media]
         samples = np.hstack(list(map(_sampled, weights, levels[:-1], levels[1:])))
     return Overburden(samples[0], samples[1], surcharge)
 
 
-def _varies_with_elevation_alone(domain: Domain) -> bool:
+def _level_densities(domain: Domain, slack: float) -> list[Value] | None:
+    """Each material's, as a function of x; None unless all data vary with elevation alone."""
     problem = domain.problem
     up = laws.up(problem)
     allowed = {axis for axis, part in zip(AXES, up, strict=False) if abs(part) == 1} | {"t"}
-    values = [*problem.initial.pressure]
-    for medium in problem.media:
-        values += filter(None, (medium.density, *medium.biot))
+    densities = []
+    for medium, cells in domain.media():
+        assert medium.density
+        values = [medium.density, *medium.biot, *problem.initial.pressure]
         values += [medium.k0] if medium.k0 else [medium.lame, medium.shear]
-    return all(value.tree.variables <= allowed for value in values)
+        values = [as_profile(v, domain.mesh, cells, int(abs(up).argmax()), slack) for v in values]
+        if not all(value.tree.variables <= allowed for value in values):
+            return None
+        densities.append(values[0])
+    return densities
 
 
 def _vertical_pushes(stage: Stage) -> np.ndarray | None:
@@ -110,8 +120,8 @@ def _distinct(elevations: np.ndarray, slack: float) -> np.ndarray:
 
 def _layers(
     domain: Domain, corners: np.ndarray, levels: np.ndarray, slack: float
-) -> list[Medium] | None:
-    """The material between each two levels, if there is just one."""
+) -> list[int] | None:
+    """The number of the material between each two levels, if there is just one."""
     layer = np.searchsorted(levels, corners.mean(axis=1)) - 1
     within = (corners >= levels[layer, None] - slack) & (corners <= levels[layer + 1, None] + slack)
     found = np.zeros((len(levels) - 1, len(domain.problem.media)))
@@ -119,7 +129,7 @@ def _layers(
     found = parallel.total(domain.comm, found, MPI.MAX)
     if domain.anywhere(not within.all()) or (found.sum(axis=1) != 1).any():
         return None
-    return [domain.problem.media[index] for index in found.argmax(axis=1)]
+    return found.argmax(axis=1).tolist()
 
 
 def _surcharge(stage: Stage, surface: np.ndarray) -> float | None:
@@ -133,10 +143,10 @@ def _surcharge(stage: Stage, surface: np.ndarray) -> float | None:
     return -pull if norm and uneven <= _LEVEL * size else None
 
 
-def _unit_weight(domain: Domain, medium: Medium, elevations: np.ndarray) -> np.ndarray:
+def _unit_weight(domain: Domain, density: Value, elevations: np.ndarray) -> np.ndarray:
     problem = domain.problem
-    assert medium.density and problem.gravity
-    return medium.density(np.outer(elevations, laws.up(problem))) * np.linalg.norm(problem.gravity)
+    assert problem.gravity
+    return density(np.outer(elevations, laws.up(problem))) * np.linalg.norm(problem.gravity)
 
 
 def _sampled(weight: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from poropetsc.exceptions import InputError
 from poropetsc.mesh.files.builder import ModelBuilder
 from poropetsc.mesh.files.formats.abaqus_cards import Card, read_cards
 from poropetsc.mesh.files.formats.abaqus_sets import Instance, Labels, Sets
+from poropetsc.mesh.files.formats.endings import open_line_notes, spare_node_notes
 from poropetsc.mesh.files.shapes import ElementType
 
 # The number in a type's name is that of its nodes.
@@ -26,7 +27,8 @@ def read_abaqus(builder: ModelBuilder) -> None:
     parts: dict[str, list[Card]] = {}
     outside: list[Card] = []
     current = outside
-    for card in read_cards(builder.path, builder.budget):
+    cards = list(read_cards(builder.path, builder.budget))
+    for card in cards:
         _check_listed(card)
         if card.keyword == "part":
             current = parts[card.options["name"].upper()] = []
@@ -45,6 +47,19 @@ def read_abaqus(builder: ModelBuilder) -> None:
         outside = [*parts.popitem()[1], *outside]
     _place(builder, sets, sets.instance(""), outside)
     sets.finish()
+    _check_ending(builder, cards)
+
+
+def _check_ending(builder: ModelBuilder, cards: list[Card]) -> None:
+    keywords = [card.keyword for card in cards]
+    if keywords.count("assembly") > keywords.count("endassembly"):
+        raise ValueError("its assembly has no end")
+    if keywords and keywords[-1] in ("node", "element", "nset", "elset", "surface"):
+        # The open line may be a comment or an *INCLUDE, which need no line break.
+        if not cards[-1].data.rstrip(" \t").endswith("\n"):
+            builder.notes += open_line_notes(builder.path)
+        if keywords[-1] in ("node", "element"):
+            builder.notes += spare_node_notes(builder.path, builder.spare_nodes(), "*End")
 
 
 def _check_listed(card: Card) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from poropetsc.case.text.decoding import read_text
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.files.builder import MOST_GROUPS, ModelBuilder
+from poropetsc.mesh.files.formats.endings import open_line_notes, spare_node_notes
 from poropetsc.mesh.files.formats.numerals import parse_numbers
 from poropetsc.mesh.files.shapes import VERTICES, ElementType
 
@@ -49,6 +50,9 @@ def read_medit(builder: ModelBuilder) -> None:
             rows = _rows(text, len(VERTICES[shape]) + 1, np.int64)
             elements.append((ElementType(shape), rows[:, :-1] - 1, rows[:, -1]))
     _add(builder, vertices[:, :-1], vertices[:, -1], elements)
+    if "End" not in parts[::2]:
+        builder.notes += open_line_notes(builder.path)
+        builder.notes += spare_node_notes(builder.path, builder.spare_nodes(), "End")
 
 
 def read_binary_medit(builder: ModelBuilder) -> None:

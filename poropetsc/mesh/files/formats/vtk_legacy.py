@@ -10,6 +10,7 @@ import numpy as np
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.files.budget import check_cells
 from poropetsc.mesh.files.builder import ModelBuilder
+from poropetsc.mesh.files.formats.endings import open_line_notes
 from poropetsc.mesh.files.formats.vtk_cells import add_cell_list, lattice_cells
 from poropetsc.mesh.files.model import Arrays
 
@@ -27,6 +28,8 @@ def read_legacy_vtk(builder: ModelBuilder) -> None:
     with builder.path.open("rb") as file:
         content = _Parser(file, builder.path.stat().st_size)
     grid = content.grid
+    if not content.is_binary:
+        builder.notes += open_line_notes(builder.path)
     if "DIMENSIONS" in grid:
         counts = grid["DIMENSIONS"].astype(int).tolist()
         check_cells(math.prod(counts))
@@ -62,7 +65,7 @@ class _Parser:
             raise InputError("this is not a legacy VTK file. If it is XML, name it .vtu or .vts.")
         self._has_offsets = float(header.split()[-1]) >= 5
         file.readline()  # the title
-        self._is_binary = {"ASCII": False, "BINARY": True}[self._words()[0].upper()]
+        self.is_binary = {"ASCII": False, "BINARY": True}[self._words()[0].upper()]
         self.grid: Arrays = {}
         self.arrays: dict[str, Arrays] = {"DATASET": {}, "CELL_DATA": {}, "POINT_DATA": {}}
         self._place, self._rows, self._width = "DATASET", 0, 0
@@ -93,7 +96,7 @@ class _Parser:
                 self._attribute(keyword, words)
 
     def _attribute(self, keyword: str, words: list[str]) -> None:
-        colour = "unsigned_char" if self._is_binary else "float"
+        colour = "unsigned_char" if self.is_binary else "float"
         match keyword:
             case "SCALARS":
                 start = self._file.tell()
@@ -108,7 +111,7 @@ class _Parser:
                 self._array(words[0], self._rows, int(words[1]), words[2])
             case "COLOR_SCALARS":
                 colours = self._numbers(self._rows, int(words[1]), colour)
-                values = colours if self._is_binary else np.rint(255 * colours)
+                values = colours if self.is_binary else np.rint(255 * colours)
                 self.arrays[self._place][unquote(words[0])] = values
             case "LOOKUP_TABLE":
                 self._numbers(int(words[1]), 4, colour)
@@ -138,7 +141,7 @@ class _Parser:
             self.arrays[self._place][unquote(name)] = self._numbers(rows, width, kind)
 
     def _skip_strings(self, count: int) -> None:
-        if not self._is_binary:
+        if not self.is_binary:
             self._skip_lines(count)
             return
         for _ in range(min(count, self._size)):
@@ -152,7 +155,7 @@ class _Parser:
         self._width = width
         if not 0 <= count <= self._size:
             raise ValueError("an array is longer than the file")
-        if self._is_binary:
+        if self.is_binary:
             values = np.fromfile(self._file, dtype, count)
         else:
             with warnings.catch_warnings(action="ignore"):  # of too few, which is refused below
