@@ -99,7 +99,7 @@ class Mesh:
         for known, values in arrays.items():
             if _same_text(known, name):
                 return values
-        cure = "it has none, as Gmsh's and Abaqus's files never do. Use a .vtu, XDMF or Exodus file"
+        cure = "it has none, like any box, Gmsh or Abaqus file. Use a .vtu, XDMF or Exodus file"
         if names := [*arrays, *self.facet_arrays]:
             cure = suggestion(name, dict.fromkeys(names))
         raise InputError(f"{key}: the mesh has no array {name!r}; {cure}")

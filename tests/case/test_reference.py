@@ -78,7 +78,8 @@ def test_the_manuals_examples_are_valid(block):
 
 def test_the_page_on_tables_has_their_keys_and_valid_examples(tmp_path):
     page = (CHECKOUT / "docs" / "tables.md").read_text(encoding="utf-8")
-    tables = re.findall(r"^\| Key .*\n.*\n((?:\|.*\n)+)", page, re.M)
+    arrays = (CHECKOUT / "docs" / "meshes.md").read_text(encoding="utf-8")
+    tables = re.findall(r"^\| Key .*\n.*\n((?:\|.*\n)+)", page + arrays, re.M)
     for table, (name, form) in zip(tables, FORMS.items(), strict=True):
         keys = " ".join(row.split("|")[1] for row in table.splitlines())
         assert set(re.findall(r"\w+", keys)) == {name, *form.options}

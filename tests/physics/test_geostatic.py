@@ -269,6 +269,12 @@ def test_unlikely_ground_draws_a_warning(comm, weight, pressure, warning):
     assert [warning in note for note in run.notes] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize(("level", "warnings"), [(2, 1), (80, 0)])
+def test_a_water_table_that_is_given_as_a_depth_draws_a_warning(comm, level, warnings):
+    run = at_rest(site(comm, "triangle", [2, 3], origin=(0, 80, 0)), level, held())
+    assert sum("not a depth" in note for note in run.notes) == warnings
+
+
 def test_another_stage_finds_the_weight_carried(comm):
     initial, mesh = {"state": "geostatic", "water_table": 9}, site(comm, "triangle", (8, 3), drop=6)
     tables = {"material": MATERIALS, "boundary": held(), "initial": initial, "time": AGES}

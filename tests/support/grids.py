@@ -43,6 +43,8 @@ def make_grid(comm, cell_type="triangle", degree=2, seed=0):
         cells=cells[ids],
         cell_ids=ids,
         material=ids % 2,
+        cell_arrays={},
+        point_arrays={},
     )
 
 

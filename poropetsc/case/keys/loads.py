@@ -76,7 +76,7 @@ class RigidPlate(Section):
     @model_validator(mode="after")
     def _be_total(self) -> Self:
         if isinstance(self.force, str | Tabulated) and current().translate(self.force).in_space:
-            cause = "is a total, which may vary in time only; take x, y and z out of it"
+            cause = "is a total, which may vary in time only; take x, y, z and any data out of it"
             raise CaseError(cause, "force")
         return self
 

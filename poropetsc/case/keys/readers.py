@@ -175,7 +175,9 @@ class ListOf(Reader):
     def read(self, raw: Any) -> tuple[Any, ...]:
         if not isinstance(raw, list) or (self.lengths and len(raw) not in self.lengths):
             size = f" of {listing(self.lengths, 'or')}" if self.lengths else ""
-            raise CaseError(f"is {shown(raw)}; write a list{size}, in square brackets")
+            is_array = isinstance(raw, dict) and "data" in raw and isinstance(self.item, Varying)
+            entries = ", and give each entry its data and component" if is_array else ""
+            raise CaseError(f"is {shown(raw)}; write a list{size}, in square brackets{entries}")
         return tuple(read_under(index, self.item, item) for index, item in enumerate(raw))
 
     def schema(self) -> Schema:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.values import Value
 from poropetsc.physics import laws
 from poropetsc.physics.biot import traction_terms
 from poropetsc.physics.terms import Context, Law
@@ -46,6 +47,22 @@ def on_geostatic_start(domain: Domain) -> Iterator[str]:
     yield from _drains_to_the_air(domain)
     if domain.problem.initial.water_table is None:
         yield from _maintained_excess(domain)
+    else:
+        yield from _water_below_the_mesh(domain, domain.problem.initial.water_table)
+
+
+def _water_below_the_mesh(domain: Domain, water_table: Value) -> Iterator[str]:
+    space = domain.p_space
+    elevations = space.points @ laws.up(domain.problem)
+    levels = domain.at_nodes(space, water_table, 0.0)
+    wet = ~domain.dry_pressures[:: domain.networks]
+    (low, _), (high, level) = parallel.bounds(domain.comm, np.c_[elevations, levels][wet])
+    if low <= high and level < low - _NOTICEABLE * (high - low):
+        yield (
+            f"initial.water_table reaches {level:g}, below all the ground, whose elevations are "
+            f"{low:g} to {high:g}. It is an elevation, not a depth; if the ground has no water "
+            "pressure, delete it"
+        )
 
 
 def _floating(domain: Domain) -> Iterator[str]:
