@@ -278,7 +278,7 @@ def test_arrays_that_vary_sideways_are_not_taken_for_layers(comm, shared_tmp, ti
 
 @pytest.mark.slow
 def test_the_manuals_egg_reservoir_gives_up_what_its_well_takes(comm, shared_tmp, public_data):
-    """On elements of degree 1, which need an eighth of the unknowns."""
+    """On elements of degree 1, which need half the memory."""
     page = (manual.DOCS / "meshes.md").read_text("utf-8")
     text = page.partition("# egg.toml\n")[2].partition("```")[0]
     assert len(text.splitlines()) < 30
