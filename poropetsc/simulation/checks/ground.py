@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.values import Value
 from poropetsc.physics import laws
 from poropetsc.physics.biot import traction_terms
 from poropetsc.physics.terms import Context, Law
@@ -46,6 +47,22 @@ def on_geostatic_start(domain: Domain) -> Iterator[str]:
     yield from _drains_to_the_air(domain)
     if domain.problem.initial.water_table is None:
         yield from _maintained_excess(domain)
+    else:
+        yield from _water_below_the_mesh(domain, domain.problem.initial.water_table)
+
+
+def _water_below_the_mesh(domain: Domain, water_table: Value) -> Iterator[str]:
+    space = domain.p_space
+    elevations = space.points @ laws.up(domain.problem)
+    levels = domain.at_nodes(space, water_table, 0.0)
+    wet = ~domain.dry_pressures[:: domain.networks]
+    (low, _), (high, level) = parallel.bounds(domain.comm, np.c_[elevations, levels][wet])
+    if low <= high and level < low - _NOTICEABLE * (high - low):
+        yield (
+            f"initial.water_table reaches {level:g}, below all the ground, whose elevations are "
+            f"{low:g} to {high:g}. It is an elevation, not a depth; if the ground has no water "
+            "pressure, delete it"
+        )
 
 
 def _floating(domain: Domain) -> Iterator[str]:
@@ -96,10 +113,13 @@ def _flooded_hollows(domain: Domain) -> Iterator[str]:
     problem, facets = domain.problem, open_facets(domain)
     given = (c for c in problem.conditions if c.is_loaded or any(c.pressure))
     facets = facets[~among(domain, facets, given)]
+    facets = facets[np.argsort(facets[:, 1], kind="stable")]  # as their batches come
     centres, normals = centres_and_normals(domain, facets)
     hollow = domain.dry[facets[:, 0]] | (normals @ laws.up(problem) < -_OVERHANG)
     with parallel.together(domain.comm):
-        pressures = problem.initial.pressure[0](centres).clip(0) * hollow
+        middles = map(domain.points, domain.geometry.on_facets(facets, 1))
+        at_rest = [problem.initial.pressure[0](points)[:, 0] for points in middles]
+    pressures = np.concatenate([np.empty(0), *at_rest]).clip(0) * hollow
     found, scale = parallel.largest_of_each(domain.comm, (pressures, domain.initial_pressure()))
     if found > _NOTICEABLE * scale:
         yield (

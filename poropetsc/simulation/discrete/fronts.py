@@ -173,7 +173,7 @@ def _edges(domain: Domain, cells: _CellGraph) -> np.ndarray:
         return np.zeros(cells.space.local, dtype=bool)
     values = np.zeros((len(everywhere), len(data)))
     for column, (value, region) in zip(values.T, data, strict=True):
-        centres = domain.mesh.coordinates[region].mean(axis=1) if value.varies_in_space else None
+        centres = domain.centres(region) if value.varies_in_space else None
         column[region] = np.nan_to_num(value.unchecked(np.zeros(3) if centres is None else centres))
     spans = np.ptp(parallel.bounds(domain.comm, values), axis=0)
     return cells.jumps(values / np.where(spans > 0, spans, np.inf), _JUMP_OF_DATA)
