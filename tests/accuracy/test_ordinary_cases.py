@@ -21,6 +21,12 @@ def test_a_sample(seed):
     assert check(seed) != (True, True)
 
 
+def test_an_error_that_the_estimate_understates_is_warned_of():
+    outcome = examine(420)  # four graded steps of order 1
+    assert outcome.run.statistics["time_error"] < 0.05 < outcome.in_time["p"]
+    assert any("too long" in note for note in outcome.run.notes)
+
+
 @pytest.mark.slow
 def test_five_hundred_with_few_false_alarms():
     alarms = [warns for accurate, warns in map(check, range(500)) if accurate]

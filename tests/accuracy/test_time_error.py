@@ -112,7 +112,7 @@ def test_the_estimate_is_near_the_error_of_a_wave_in_a_column(comm, order, steps
     exact = np.sin(t / 100) - lags @ np.sin(np.outer(waves, 10 - run.points[:, 1]))
     error = comm.allreduce(np.abs(run.fields["p"] - exact).max(initial=0), op=max) / 2
     assert 0.7 * error < run.statistics["time_error"] < 3 * error
-    assert bool(warnings_of(run, "steps are too long")) == (run.statistics["time_error"] > 0.05)
+    assert bool(warnings_of(run, "steps are too long")) == (run.statistics["time_error"] > 0.03)
 
 
 @pytest.mark.mpi

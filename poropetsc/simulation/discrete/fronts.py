@@ -23,6 +23,7 @@ _LAYERS = 3
 _JUMP_OF_LOGARITHM, _JUMP_OF_RESPONSE, _JUMP_OF_DATA = 0.15, 0.01, 0.15
 _LEAST_FED_SHARE = 1e-6  # of a well's rate: less is the rounding of its location
 _BARRIER = 1.0  # the same for the logarithm of the mobility, where one side acts as a drain
+_TIGHT = 0.1  # of the mean mobility around one of its vertices: a cell that flow passes by
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Fronts:
         solid_share: `(cells, networks)`, how much of that is due to the solid's change of volume.
         crossing_time: `(cells, networks)`, h² / 6c across the front; zero far from any front.
         at_drains: the cells that touch a drained or leaky face, or a much more permeable cell.
+        on_drains: a mask of the local vertices at which they touch it.
         undrained: the cells in which even the undrained pressure would oscillate.
         clamped: tetrahedra with all vertices fixed, which leave the undrained pressure open.
     """
@@ -42,6 +44,7 @@ class Fronts:
     solid_share: np.ndarray
     crossing_time: np.ndarray
     at_drains: np.ndarray
+    on_drains: np.ndarray
     undrained: np.ndarray
     clamped: np.ndarray
 
@@ -55,20 +58,24 @@ def find_fronts(domain: Domain, constraints: Constraints) -> Fronts:
     undrained = cells.jumps(response, _JUMP_OF_RESPONSE)
     interfaces = undrained | cells.jumps(logarithms, _JUMP_OF_LOGARITHM)
     drains = list(_faces(domain, cells, drained=True))
-    others = [*_faces(domain, cells, drained=False), _wells(domain, cells), _edges(domain, cells)]
+    wells = _wells(domain, cells)
+    others = [*_faces(domain, cells, drained=False), wells, _edges(domain, cells)]
     crossing_time = np.zeros_like(capacity)
     for seeds in (*drains, *others, interfaces):
         if domain.anywhere(seeds.any()):
-            near, across = cells.conductance_across(seeds, mobility)
+            # A well's front spreads in the permeable layer, and enters a tight one from its face.
+            closed = cells.tight(mobility_size) if seeds is wells else np.False_
+            near, across = cells.conductance_across(seeds, mobility, closed)
             with np.errstate(divide="ignore", invalid="ignore"):
                 times = np.where(capacity[near] > 0, capacity[near] / (6 * across), 0)
             crossing_time[near] = np.maximum(crossing_time[near], times)
     barriers = cells.jumps(logarithms[:, -domain.networks :], _BARRIER)
-    at_drains = cells.touching(np.any([barriers, *drains], axis=0))
+    on_drains = np.any([barriers, *drains], axis=0)
+    at_drains = cells.touching(on_drains)
     clamped = _clamped(domain, constraints)
     undrained = (cells.touching(undrained) | clamped) & ~domain.dry
     solid_share = response * biot.sum(axis=1, keepdims=True)
-    return Fronts(capacity, solid_share, crossing_time, at_drains, undrained, clamped)
+    return Fronts(capacity, solid_share, crossing_time, at_drains, on_drains, undrained, clamped)
 
 
 class _CellGraph:
@@ -105,15 +112,26 @@ class _CellGraph:
         means, squares = np.split(sums[:, 1:] / sums[:, :1].clip(1), 2, axis=1)
         return (squares - means**2 > least**2).any(axis=1)
 
+    def tight(self, mobility: np.ndarray) -> np.ndarray:
+        """The cells beside much more permeable ones, for `(cells, networks)` mobilities."""
+        moments = np.column_stack([np.ones(len(mobility)), mobility])[:, None]
+        shape = (*self._vertices.shape, moments.shape[-1])
+        owned = self.space.sum_at_nodes(self._vertices, np.broadcast_to(moments, shape))
+        sums = self.space.to_local(owned)[self._vertices]
+        return (mobility < _TIGHT * (sums[..., 1:] / sums[..., :1]).max(axis=1)).all(axis=1)
+
     def conductance_across(
-        self, seeds: np.ndarray, mobility: np.ndarray
+        self, seeds: np.ndarray, mobility: np.ndarray, closed: np.ndarray | np.bool_
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells near the seeds, and in each the mobility over h², away from the seeds."""
+        """The cells near the seeds, and in each the mobility over h², away from the seeds.
+
+        The front does not enter `closed` cells.
+        """
         distance, reached = np.zeros(self.space.local), seeds
         for _ in range(_LAYERS):
             distance += ~reached
-            near = np.flatnonzero(self.touching(reached))
-            reached = self.among(self._vertices[near])
+            near = np.flatnonzero(self.touching(reached) & ~closed)
+            reached = reached | self.among(self._vertices[near])
         inverse = self._domain.geometry.invert(near, self.centre)[0][:, 0]
         slopes = self.space.element.gradients(self.centre)[0] @ inverse  # (cells, vertices, dim)
         away = np.einsum("cv,cvd->cd", distance[self._vertices[near]], slopes)

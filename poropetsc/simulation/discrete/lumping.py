@@ -33,6 +33,8 @@ class LumpedCells:
         slow, leakage: for each unknown, as `Drainage` takes them.
         rates: for each row, how fast the lumping fades.
         draining: for each row of a cell at a drain, the solid's share of the capacity.
+        times_at_drains: for each such row, the crossing time. Both are zero in other rows.
+        on_drains: the mask of the unknowns on drained and leaky faces, and on permeable layers.
         undrained: for each row, 1 if it acts in the undrained state too, and otherwise 0.
     """
 
@@ -67,6 +69,10 @@ class LumpedCells:
         self.leakage = space.sum_at_nodes(space.cell_nodes[cells], leakage).ravel()
         shares = fronts.solid_share[cells, None] * fronts.at_drains[cells, None, None]
         self.draining = np.broadcast_to(shares, shape).ravel()
+        times = fronts.crossing_time[cells, None]
+        times = np.where(fronts.at_drains[cells, None, None] & np.isfinite(times), times, 0)
+        self.times_at_drains = np.broadcast_to(times, shape).ravel()
+        self.on_drains = np.repeat(fronts.on_drains[: space.owned], networks)
         self.undrained = np.repeat(fronts.undrained[cells], self.block_size).astype(float)
 
     def undrained_matrix(self) -> PETSc.Mat:

@@ -1,6 +1,6 @@
 """The loop in time: a stage and a state go in, and a state for each step comes out."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -12,15 +12,17 @@ from poropetsc.case.keys.settings import Time
 from poropetsc.linalg import Operator
 from poropetsc.schemes.bdf import BDFSteps
 from poropetsc.schemes.control import SAME_TIME
-from poropetsc.schemes.history import History, Level
+from poropetsc.schemes.history import History, Level, Memory
 from poropetsc.schemes.integrator import Integrator
 from poropetsc.schemes.loading import jumps_at_start
 from poropetsc.schemes.stepper import Stepper
 from poropetsc.simulation.checks import resolution
+from poropetsc.simulation.checks.closure import on_balance
 from poropetsc.simulation.discrete.balance import RATES
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.state import Fields, State
+from poropetsc.simulation.stepping.accuracy import Accuracy
 from poropetsc.simulation.stepping.choice import Choice
 from poropetsc.simulation.stepping.settings import scheme_of, step_control
 from poropetsc.simulation.stepping.time_error import TimeError
@@ -61,14 +63,19 @@ class Integration:
         control.begin(bdf, state.levels[0], state.memory.get("control"))
         guarded = time.scheme == "auto" and scheme.decoupled
         self._error = TimeError(bdf, equations, scheme, control, state, guarded=guarded)
+        self._accuracy = Accuracy(equations.stage, bdf, self._error, state)
+        self._conserves = time.start != "exact"  # given levels obey no discrete balance
+        self._start = state.memory.get("start", Memory({}, {}))
         smooth = state.smooth_pressures
         if fresh and not state.step:
             exact = time.start == "exact"
             smooth = int(exact or self._starts_smoothly(state, scheme.damped_restarts))
+        if self._start.scalars:
+            notes.add(*resolution.on_first_step(equations.stage, **self._start.scalars))
         self._stepper = Stepper(bdf, scheme, state.levels, smooth, state.step, self._error.guard)
         self.state = self._updated(state, state.change)
         if self.finished:  # A launch may have died between its last checkpoint and its summary.
-            notes.add(*self._error.warnings())
+            notes.add(*self._warnings())
 
     @property
     def finished(self) -> bool:
@@ -79,14 +86,14 @@ class Integration:
             for attempt in attempts:
                 step = attempt.step
                 change = self._equations.change_of(step, self.control.load_time(step.level.time))
-                self._error.follow(attempt, change, self._stepper.taken)
+                self._accuracy.follow(attempt, change, self._stepper.taken)
                 if attempt.kind == "starting" or self._stepper.taken % _INFORMED_EVERY == 0:
                     self._inform_solvers()
                 if last := step.level.time >= self._end:
                     self._error.conclude(step, change)
                 self.state = self._updated(self.state, change)
                 if last:
-                    self._notes.add(*self._error.warnings())
+                    self._notes.add(*self._warnings())
                 yield self.state
 
     def statistics(self) -> dict[str, Any]:
@@ -97,6 +104,12 @@ class Integration:
             "iterations": {name: iterations[name] for name in _ITERATIONS},
             "step_kinds": {n: counts[n] for n in ("starting", "decoupled", "coupled", "rejected")},
         }
+
+    def _warnings(self) -> Iterator[str]:
+        yield from self._accuracy.warnings()
+        if self._conserves:
+            moved, stabilized = self._error.ranges.moved_volume(), bool(self._stabilization)
+            yield from on_balance(self.state.balance, moved, stabilized=stabilized)
 
     def _inform_solvers(self) -> None:
         if self._equations.solvers.follows_time_error:
@@ -115,7 +128,8 @@ class Integration:
             levels=list(history.levels),
             smooth_pressures=history.smooth_pressures,
             balance=balance.totals(level.integrals, gained),
-            memory={"control": self.control.memory(), "accuracy": self._error.memory()},
+            memory={"control": self.control.memory(), "start": self._start}
+            | self._accuracy.memories(),
         )
 
     def _with_first_level(self, state: State) -> State:
@@ -143,7 +157,7 @@ class Integration:
         pressures = equations.boundary(0.0), state.reference.pressure
         jump, largest = parallel.largest_of_each(equations.comm, pressures)
         sudden = jump > _SUDDEN * largest or jumps_at_start(equations, first_step)
-        self._notes.add(*resolution.on_first_step(stage, first_step, sudden=sudden))
+        self._start = Memory({"size": float(first_step), "sudden": bool(sudden)}, {})
         if damped and not sudden and not stage.timeline.is_sampled:
             return stage.starts_at_rest and not stage.timeline.ramps_at_start(first_step)
         return not sudden

@@ -93,6 +93,11 @@ class Ranges:
         stresses = np.maximum(self.extremes[1, 1] - self.extremes[0, 1], _ABOVE_NOISE * self.noise)
         return self._comm.allreduce(float(_ratio(stresses, self._to_stress).sum()))
 
+    def moved_volume(self) -> float:
+        """The same with the range of what the fluid's own storage holds."""
+        stored = self._equations.stage.full.C @ (self.extremes[1, 0] - self.extremes[0, 0])
+        return self.swept_volume() + self._comm.allreduce(float(np.abs(stored).sum()))
+
     def volume_of(self, pressure: np.ndarray) -> float:
         """By how much the solid would yield to this pressure, if it were confined."""
         volumes = (self._fixed_stress @ pressure).reshape(self._biot.shape)
@@ -110,6 +115,12 @@ class Ranges:
         stresses = [push * confined, push * (1 - confined)] if balanced else [push, push]
         parts = [*in_pressure.reshape(self._biot.shape).T, *stresses]
         return self._reduced(parts, (push * push) @ self._nodal_weights)
+
+    def name_of_largest(self, errors: np.ndarray) -> str:
+        networks = self._domain.problem.networks
+        pressures = [f"the pressure {name!r}" for name in networks]
+        names = pressures if len(networks) > 1 else ["the pressure"]
+        return [*names, "the stress", "the stress", "the displacement"][int(errors.argmax())]
 
     def _quantities(self, displacement: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         effective = self._D @ displacement

@@ -17,14 +17,14 @@ from poropetsc.schemes.coefficients import extrapolation_weights
 from poropetsc.schemes.control import NEAR_TIME, StepControl
 from poropetsc.schemes.history import Level, Memory
 from poropetsc.schemes.stepper import Attempt, Scheme
-from poropetsc.simulation.checks import resolution
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.traces import OUTLINE
 from poropetsc.simulation.state import Fields, State
 from poropetsc.simulation.stepping.ranges import ENERGY, STRESSES, Ranges, shares
 from poropetsc.simulation.stepping.splitting import ALLOWED, Splitting
 
-_WARN_ABOVE = 0.05
+# A run must warn if it is 5 % off, and the estimate can be as low as 0.6 of the error.
+WARN_ABOVE = 0.6 * 0.05
 # Errors below this share are only bounded, and the ranges are then widened every few steps.
 _CALM, _CALM_STEPS = 1e-3, 4
 # One-step transport would overshoot, and from 2 on diverge, with the true step over the weight.
@@ -135,18 +135,17 @@ class TimeError:
 
     def warnings(self) -> Iterator[str]:
         """Those of a run that is concluded."""
-        early = self.found.early_volume / (self.ranges.swept_volume() or np.inf)
-        yield from resolution.on_thick_cells(self._stage, early)
         stepping, splitting = self.shares()
         if self.guard is None and splitting.max() > ALLOWED:
+            name = self.ranges.name_of_largest(splitting)
             yield (
                 f"the {self._scheme} has a splitting error of about "
-                f"{_percent(splitting.max())} of the range of {self._name(splitting)}, since the "
+                f"{_percent(splitting.max())} of the range of {name}, since the "
                 'pressure changes too quickly for its extrapolation. Take time.scheme = "auto" or '
                 '"coupled", or more steps'
             )
-        if (total := (stepping + splitting).max()) > _WARN_ABOVE:
-            name = self._name(stepping + splitting)
+        if (total := (stepping + splitting).max()) > WARN_ABOVE:
+            name = self.ranges.name_of_largest(stepping + splitting)
             when = f", most of all at t = {self.found.times[stepping.argmax()]:.4g}"
             cure = "Lower time.tolerance"
             if not self._control.estimates_errors:
@@ -266,12 +265,6 @@ class TimeError:
         found.times = np.where(sizes > found.stepping, time, found.times)
         found.stepping = np.maximum(found.stepping, sizes)
         return sizes
-
-    def _name(self, errors: np.ndarray) -> str:
-        networks = self._stage.domain.problem.networks
-        pressures = [f"the pressure {name!r}" for name in networks]
-        names = pressures if len(networks) > 1 else ["the pressure"]
-        return [*names, "the stress", "the stress", "the displacement"][int(errors.argmax())]
 
 
 def _percent(share: float) -> str:

@@ -1,0 +1,55 @@
+"""All that a run finds out about its own errors, and the warnings that follow from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from poropetsc.schemes.bdf import BDFSteps
+from poropetsc.schemes.history import Memory
+from poropetsc.schemes.stepper import Attempt
+from poropetsc.simulation.checks import resolution
+from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.state import Fields, State
+from poropetsc.simulation.stepping.front_error import FrontError
+from poropetsc.simulation.stepping.ranges import PRESSURES
+from poropetsc.simulation.stepping.time_error import WARN_ABOVE, TimeError
+
+# For the errors at a front and in time together: 5 %, less a margin for both estimates.
+_MOST_AT_FRONTS = 0.04
+
+
+class Accuracy:
+    """The errors in time and at fronts. All methods are collective."""
+
+    def __init__(self, stage: Stage, bdf: BDFSteps, in_time: TimeError, state: State) -> None:
+        self._stage, self._in_time, lumped = stage, in_time, stage.lumped
+        self._at_fronts = FrontError(stage, lumped, bdf, in_time.ranges, state) if lumped else None
+
+    def follow(self, attempt: Attempt, change: Fields, count: int) -> None:
+        """Take note of the step with this number."""
+        self._in_time.follow(attempt, change, count)
+        if self._at_fronts:
+            self._at_fronts.follow(attempt, change)
+
+    def memories(self) -> dict[str, Memory]:
+        of_fronts = {"fronts": self._at_fronts.memory()} if self._at_fronts else {}
+        return {"accuracy": self._in_time.memory()} | of_fronts
+
+    def warnings(self) -> Iterator[str]:
+        """Those of a run that is concluded. The two of the mesh have one cure, so one will do."""
+        in_time = self._in_time
+        early = in_time.found.early_volume / (in_time.ranges.swept_volume() or np.inf)
+        yield from list(resolution.on_thick_cells(self._stage, early)) or self._on_fronts()
+        yield from in_time.warnings()
+
+    def _on_fronts(self) -> Iterator[str]:
+        if not self._at_fronts:
+            return
+        shares = self._at_fronts.shares()
+        # A larger error in time has a warning of its own.
+        in_time = np.sum(self._in_time.shares(), axis=0)[PRESSURES]
+        totals = shares + in_time * (in_time <= WARN_ABOVE)
+        if totals.max() > _MOST_AT_FRONTS:
+            name = self._in_time.ranges.name_of_largest(totals)
+            when = self._at_fronts.times[totals.argmax()]
+            yield from resolution.on_thin_fronts(self._stage, min(totals.max(), 1), name, when)
