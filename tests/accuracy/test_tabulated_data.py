@@ -34,7 +34,7 @@ def test_a_well_injects_the_integral_of_a_held_or_repeated_rate(comm, name, step
 
 
 COLUMN = """
-mesh = { box = { size = [1, 80], cells = [1, 160], cell = "quadrilateral" } }
+mesh = { box = { size = [1, 80], cells = [1, 320], cell = "quadrilateral" } }
 boundary = [
     { on = ["xmin", "xmax"], roller = true },
     { on = "ymin", displacement = [0, 0], pressure = 0 },

@@ -48,6 +48,7 @@ def test_a_step_that_ends_while_drainage_crosses_the_first_cell(comm, cell, cell
     error = largest(comm, (run.fields["p"][1:5] / LOAD - exact)[:, vertices])
     if cells == 20:
         assert 0.05 < error < stated_error(run.notes) + 0.005 < 2 * error
+        assert any(", 20) may be off" in note and "t = 1e+06 there" in note for note in run.notes)
     else:
         assert error < 0.03
         assert stated_error(run.notes) is None

@@ -66,17 +66,14 @@ def on_thick_cells(stage: Stage, share: float) -> Iterator[str]:
         )
 
 
-def on_thin_fronts(stage: Stage, share: float, name: str, when: float) -> Iterator[str]:
-    """For the share of its range by which a pressure was off at a front. Collective."""
-    if stage.fronts:
-        time, where = _slowest_at_drains(stage.domain, stage.fronts)
-        yield (
-            f"a front is thinner than the cells where fluid drains: at t = {when:.4g}, {name} "
-            f"near it may be off by about {100 * share:.0f} % of its range. That fades as drainage "
-            f"crosses a cell, which takes t = {6 * time:.3g} around {where}. If the pressure so "
-            "soon after a quick change matters, refine the mesh towards drained faces and "
-            "permeable layers"
-        )
+def of_thin_front(share: float, name: str, when: float, where: str, crossing: float) -> str:
+    """For the share of its range by which the pressure of this name was off at a front."""
+    return (
+        f"a front is thinner than the cells where fluid drains: at t = {when:.4g}, {name} near "
+        f"{where} may be off by about {100 * share:.0f} % of its range. That fades as drainage "
+        f"crosses a cell, which takes t = {crossing:.3g} there. If the pressure so soon after a "
+        "quick change matters, refine the mesh towards drained faces and permeable layers"
+    )
 
 
 def _slowest_at_drains(domain: Domain, fronts: Fronts) -> tuple[float, str]:

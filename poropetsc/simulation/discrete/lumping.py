@@ -30,8 +30,9 @@ class LumpedCells:
 
     Attributes:
         cells: those of this rank that are lumped.
+        on_grid: whether they are rectangles.
         slow, leakage: for each unknown, as `Drainage` takes them.
-        rates: for each row, how fast the lumping fades.
+        rates, capacities: for each row, how fast the lumping fades, and its cell's capacity.
         draining: for each row of a cell at a drain, the solid's share of the capacity.
         times_at_drains: for each such row, the crossing time. Both are zero in other rows.
         on_drains: the mask of the unknowns on drained and leaky faces, and on permeable layers.
@@ -54,8 +55,8 @@ class LumpedCells:
         entries = rows, columns, roots[..., None] * [1, -1]
         sizes = roots.size, space.owned * networks
         self.differences: PETSc.Mat = matrix_from_entries(domain.comm, sizes, entries)
-        regular = domain.geometry.affine and not space.element.is_simplex
-        lasting, draining = _ON_GRIDS if regular else _ON_OTHER_CELLS
+        self.on_grid = domain.geometry.affine and not space.element.is_simplex
+        lasting, draining = _ON_GRIDS if self.on_grid else _ON_OTHER_CELLS
         rates = 1 / fronts.crossing_time[cells, None].clip(1e-100)
         self.rates = np.broadcast_to(rates / lasting, shape).ravel()
         # A vertex is slow if all its cells are lumped and store fluid.
@@ -72,6 +73,7 @@ class LumpedCells:
         times = fronts.crossing_time[cells, None]
         times = np.where(fronts.at_drains[cells, None, None] & np.isfinite(times), times, 0)
         self.times_at_drains = np.broadcast_to(times, shape).ravel()
+        self.capacities = np.broadcast_to(fronts.capacity[cells, None], shape).ravel()
         self.on_drains = np.repeat(fronts.on_drains[: space.owned], networks)
         self.undrained = np.repeat(fronts.undrained[cells], self.block_size).astype(float)
 

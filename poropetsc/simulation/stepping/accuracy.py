@@ -12,7 +12,7 @@ from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.state import Fields, State
 from poropetsc.simulation.stepping.front_error import FrontError
 from poropetsc.simulation.stepping.ranges import PRESSURES
-from poropetsc.simulation.stepping.time_error import WARN_ABOVE, TimeError
+from poropetsc.simulation.stepping.time_error import TimeError
 
 # For the errors at a front and in time together: 5 %, less a margin for both estimates.
 _MOST_AT_FRONTS = 0.04
@@ -29,7 +29,7 @@ class Accuracy:
         """Take note of the step with this number."""
         self._in_time.follow(attempt, change, count)
         if self._at_fronts:
-            self._at_fronts.follow(attempt, change)
+            self._at_fronts.follow(attempt, change, self._in_time.found.latest[PRESSURES])
 
     def memories(self) -> dict[str, Memory]:
         of_fronts = {"fronts": self._at_fronts.memory()} if self._at_fronts else {}
@@ -43,13 +43,9 @@ class Accuracy:
         yield from in_time.warnings()
 
     def _on_fronts(self) -> Iterator[str]:
-        if not self._at_fronts:
+        if not (fronts := self._at_fronts):
             return
-        shares = self._at_fronts.shares()
-        # A larger error in time has a warning of its own.
-        in_time = np.sum(self._in_time.shares(), axis=0)[PRESSURES]
-        totals = shares + in_time * (in_time <= WARN_ABOVE)
-        if totals.max() > _MOST_AT_FRONTS:
-            name = self._in_time.ranges.name_of_largest(totals)
-            when = self._at_fronts.times[totals.argmax()]
-            yield from resolution.on_thin_fronts(self._stage, min(totals.max(), 1), name, when)
+        shares = fronts.shares()
+        if shares[worst := int(shares.argmax())] > _MOST_AT_FRONTS:
+            name, when = self._in_time.ranges.name_of_largest(shares), fronts.times[worst]
+            yield resolution.of_thin_front(shares[worst], name, when, *fronts.place(worst))

@@ -24,7 +24,7 @@ from poropetsc.simulation.stepping.ranges import ENERGY, STRESSES, Ranges, share
 from poropetsc.simulation.stepping.splitting import ALLOWED, Splitting
 
 # A run must warn if it is 5 % off, and the estimate can be as low as 0.6 of the error.
-WARN_ABOVE = 0.6 * 0.05
+_WARN_ABOVE = 0.6 * 0.05
 # Errors below this share are only bounded, and the ranges are then widened every few steps.
 _CALM, _CALM_STEPS = 1e-3, 4
 # One-step transport would overshoot, and from 2 on diverge, with the true step over the weight.
@@ -144,7 +144,7 @@ class TimeError:
                 'pressure changes too quickly for its extrapolation. Take time.scheme = "auto" or '
                 '"coupled", or more steps'
             )
-        if (total := (stepping + splitting).max()) > WARN_ABOVE:
+        if (total := (stepping + splitting).max()) > _WARN_ABOVE:
             name = self.ranges.name_of_largest(stepping + splitting)
             when = f", most of all at t = {self.found.times[stepping.argmax()]:.4g}"
             cure = "Lower time.tolerance"
