@@ -1,7 +1,8 @@
 """Cases drawn at random are right on default settings, or say why they may not be."""
 
 import pytest
-from support.hunt import examine
+from support.hunt import examine, record
+from support.ordinary import draw
 
 QUICK = (0, 1, 3, 4, 6, 7, 8, 9)
 
@@ -25,6 +26,10 @@ def test_an_error_that_the_estimate_understates_is_warned_of():
     outcome = examine(420)  # four graded steps of order 1
     assert outcome.run.statistics["time_error"] < 0.05 < outcome.in_time["p"]
     assert any("too long" in note for note in outcome.run.notes)
+
+
+def test_the_far_tail_of_a_bump_does_not_underflow_the_estimates():
+    assert record(draw(163).tables).statistics["time_error"] < 0.05
 
 
 @pytest.mark.slow

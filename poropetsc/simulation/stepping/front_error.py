@@ -26,7 +26,7 @@ from poropetsc.simulation.stepping.ranges import PRESSURES, Ranges, shares
 _MEMORIES = np.array([[3.0], [1.0], [0.35]])  # in crossing times
 # Times the difference of two memories, these give the errors of the next node.
 _TOO_EARLY, _CROSSING = 1 / 6, 1 / 8
-_TINY = 1e-100
+_TINY = 1e-100  # a pressure or capacity that is as good as none, though its square is not zero
 _ARRAYS = ("drop_0", "drop_1", "drop_2", "front_error")
 # The flow is solved once a bound exceeds this share of the range, and the last by this factor.
 _WORTH_A_SOLVE, _FURTHER = 0.01, 1.2
@@ -84,7 +84,7 @@ class FrontError:
         alone = (self._half_cells > 0) * young / (1 + step.weight / (3 * self._crossing))
         nodal = beside.max(axis=0)
         errors, bounds = self._largest(nodal, alone)
-        grown = (bounds > _FURTHER * self._solved).any()
+        grown = (bounds > _FURTHER * self._solved + _TINY).any()
         if grown and self._ranges.exceed(np.r_[bounds, 0, 0, 0], _WORTH_A_SOLVE):
             self._solved = np.maximum(self._solved, bounds)
             nodal = np.maximum(nodal, self._of_half_cells(attempt, ages[1]))
