@@ -4,7 +4,8 @@
 well = 0.15;
 reach = 400;
 levels[] = {-100, -60, -30, 0};
-rows[] = {8, 16, 6};
+rows[] = {8, 24, 6};
+bump[] = {0.3, 0.01, 0.3};  // the clay drains in a thin skin at first
 
 For i In {0:3}
   Point(1 + i) = {well, levels[i], 0};
@@ -17,7 +18,7 @@ For i In {1:3}
   Line(20 + i) = {10 + i, 11 + i};
   Curve Loop(i) = {i, 20 + i, -(1 + i), -(10 + i)};
   Plane Surface(i) = {i};
-  Transfinite Curve{10 + i, 20 + i} = rows[i - 1] + 1 Using Bump 0.3;
+  Transfinite Curve{10 + i, 20 + i} = rows[i - 1] + 1 Using Bump bump[i - 1];
   Transfinite Surface{i};
   Recombine Surface{i};
 EndFor

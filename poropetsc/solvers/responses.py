@@ -39,6 +39,8 @@ class Responses:
 
     def extend(self, cause: np.ndarray, respond: Callable[[np.ndarray], np.ndarray]) -> bool:
         """Take in the part of a cause that the basis lacks, unless that is rounding error."""
+        # The squares of a load's far tail have too few digits to give a vector of unit length.
+        cause = cause / (parallel.largest(self._comm, cause) or 1.0)
         whole = inner(self._comm, cause, cause)
         for _ in range(2):  # The first pass leaves rounding errors of the whole's size.
             cause = cause - self.coordinates(cause) @ self.causes

@@ -112,7 +112,7 @@ def test_the_estimate_is_near_the_error_of_a_wave_in_a_column(comm, order, steps
     exact = np.sin(t / 100) - lags @ np.sin(np.outer(waves, 10 - run.points[:, 1]))
     error = comm.allreduce(np.abs(run.fields["p"] - exact).max(initial=0), op=max) / 2
     assert 0.7 * error < run.statistics["time_error"] < 3 * error
-    assert bool(warnings_of(run, "steps are too long")) == (run.statistics["time_error"] > 0.05)
+    assert bool(warnings_of(run, "steps are too long")) == (run.statistics["time_error"] > 0.03)
 
 
 @pytest.mark.mpi
@@ -134,3 +134,15 @@ def test_the_estimate_survives_a_resume(comm, shared_tmp):
     assert resumed.summary["warnings"] == whole.summary["warnings"]
     assert resumed.field("p") == pytest.approx(whole.field("p"), abs=1e-8)
     assert resumed.balance["p.outflow"] == pytest.approx(whole.balance["p.outflow"], abs=1e-18)
+
+
+@pytest.mark.mpi
+def test_the_far_tail_of_a_bump_does_not_spoil_coupled_steps(comm):
+    """Early loads pass through 1e-160, whose square is subnormal."""
+    time = {"end": 220, "steps": 220, "scheme": "coupled"}
+    bump = "1e6*exp(-((t - 200)/10)^2)"
+    whole, cut = (
+        record(rock_column(top, time) | {"solver": {"method": "direct"}}, comm).fields
+        for top in (bump, f"max({bump}, 1e-20) - 1e-20")
+    )
+    assert whole["displacement"] == pytest.approx(cut["displacement"], abs=1e-8)

@@ -40,7 +40,7 @@ def loaded(mesh, *boundary, method="direct", **tables):
 @both_methods
 def test_a_slab_seals_the_clay_under_it(comm, method):
     """Terzaghi's layer, 8 thick and drained below, at T = 0.2: U = 0.50409 and p = 0.77231 q."""
-    time = {"end": 0.2 * 64 / (1e-9 * 1e7 / 0.9), "steps": 16, "grading": 2}
+    time = {"end": 0.2 * 64 / (1e-9 * 1e7 / 0.9), "steps": 32}
     drained = {"on": ["ymin", "ymax"], "pressure": 0}
     run = loaded(column(comm), drained, method=method, time=time)
     slab, clay = 2e4 * 0.9 / 3e10, 8e4 * 0.9 / 1e7

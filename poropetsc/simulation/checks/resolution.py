@@ -66,6 +66,16 @@ def on_thick_cells(stage: Stage, share: float) -> Iterator[str]:
         )
 
 
+def of_thin_front(share: float, name: str, when: float, where: str, crossing: float) -> str:
+    """For the share of its range by which the pressure of this name was off at a front."""
+    return (
+        f"a front is thinner than the cells where fluid drains: at t = {when:.4g}, {name} near "
+        f"{where} may be off by about {100 * share:.0f} % of its range. That fades as drainage "
+        f"crosses a cell, which takes t = {crossing:.3g} there. If the pressure so soon after a "
+        "quick change matters, refine the mesh towards drained faces and permeable layers"
+    )
+
+
 def _slowest_at_drains(domain: Domain, fronts: Fronts) -> tuple[float, str]:
     times = fronts.crossing_time.max(axis=1, initial=0)
     times = np.where(fronts.at_drains & np.isfinite(times), times, 0)
