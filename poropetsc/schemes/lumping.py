@@ -8,7 +8,8 @@ afterwards. So their difference GᵀG acts only on what the pressure has done la
 
 With 1 / rate = h² / 6c, the coupling of two nodes is the Padé approximant of the exact response
 of a cell in one dimension, and never has the wrong sign. G annihilates constants, so fluid is
-conserved. The term does not depend on the steps, so the schemes keep their orders.
+conserved. The term does not depend on the steps, so the schemes keep their orders. But its modes
+oscillate as they decay, up to 60° from the real axis, which BDF-5 and BDF-6 can amplify.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,10 @@ from petsc4py import PETSc
 
 from poropetsc.linalg import Operator, vector_of
 from poropetsc.schemes.coefficients import Stencil
+
+# The steps, times a cell's rate, at which those modes can fall outside the stable region.
+_RESONANT = (0.2, 40.0)
+_HIGHEST_STABLE_ORDER = 4  # BDF-4 is stable up to 73°
 
 
 class Lumping:
@@ -42,6 +47,14 @@ class Lumping:
         self._scaled = self._of_unknowns.copy()
         self._matrix: PETSc.Mat | None = None
         self._weight = np.nan
+
+    def stable_order(self, order: int, step: float) -> int:
+        """The order, or a lower one if BDF of that order is unstable for steps of this size."""
+        if order <= _HIGHEST_STABLE_ORDER:
+            return order
+        products = step * self._rates
+        resonant = ((products > _RESONANT[0]) & (products < _RESONANT[1])).sum()
+        return _HIGHEST_STABLE_ORDER if self._comm.allreduce(int(resonant)) else order
 
     def matrix(self, weight: float) -> PETSc.Mat:
         """What the term adds to the flow matrix of a step. The next weight overwrites it."""

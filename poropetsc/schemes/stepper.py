@@ -174,14 +174,17 @@ class Stepper:
         extrapolated = extrapolate(levels[: scheme.delays], time)
         # The defect is that of the formula's own levels, if there are fewer than delays.
         predicted = extrapolated if scheme.delays <= scheme.order else extrapolate(past, time)
-        stable, guard = self._may_decouple(time), self.guard
+        order, lumping = scheme.order, self.bdf.equations.lumping
+        if lumping:
+            order = lumping.stable_order(order, time - self.history.time)
+        stable, guard = order == scheme.order and self._may_decouple(time), self.guard
         suspended = guard is not None and guard.suspended
         if stable and not suspended:
             step = self.bdf.decoupled(past, extrapolated, time, load_time)
             pressure = step.level.pressure
             if guard is None or guard.admits(step, pressure - extrapolated):
                 return Attempt("decoupled", step, len(past), past, smooth, pressure - predicted)
-        order = stable_order(scheme.order, control.sustained_growth(time))
+        order = stable_order(order, control.sustained_growth(time))
         step = self.bdf.coupled(past[:order], time, load_time)
         pressure = step.level.pressure
         if guard and stable and suspended:

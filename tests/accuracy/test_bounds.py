@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.hunt import record
+from support.hunt import draw, record
 from support.meshes import CELL_TYPES, dim_of
 from support.problems import box
 
@@ -121,3 +121,17 @@ def test_a_resume_that_lumps_other_cells_keeps_the_balance(comm, shared_tmp):
     balance = poropetsc.run(case(end=3e10, steps=60), shared_tmp, resume=True).balance
     assert balance["p.stored"] == pytest.approx(-balance["p.outflow"], abs=1e-9)
     assert balance["p.outflow"][-1] == pytest.approx(3 * 10 * LOAD / CONFINED, rel=1e-3)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("order", [5, 6])
+def test_the_highest_orders_do_not_amplify_the_lumped_modes(comm, order):
+    """Layers under a load that stays as it is, on steps near the lag h² / 6c of their cells."""
+    tables = draw(121).tables
+    tables["mesh"]["box"]["cells"] = [6, 18]
+    tables |= {"output": {"fields": ["pressure"]}, "solver": {"tolerance": 1e-12}}
+    found, expected = (
+        record(tables | {"time": {"end": 1.35e5, "steps": steps, "order": k}}, comm).fields["p"][-1]
+        for k, steps in ((order, 500), (2, 100))
+    )
+    assert found == pytest.approx(expected, abs=1.0)
