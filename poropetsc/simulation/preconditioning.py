@@ -44,8 +44,8 @@ _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
-# Unknowns up to which PETSc's own factors win, and their sum over the ranks, which each hold all.
-_SPARSE_FACTORS, _MOST_COPIED = {2: 300_000, 3: 1_000}, 1_000_000
+# Unknowns up to which PETSc's own factors win, and that times the ranks, of which one works.
+_SPARSE_FACTORS, _MOST_IDLE = {2: 300_000, 3: 1_000}, 1_000_000
 _WORTH_FEWER_DIGITS = 20_000  # unknowns; with fewer there is no time to gain
 # Options that speak to PETSc's own cycle, or name a Krylov method, which may need a linear one.
 _CYCLE_OPTION = re.compile("fieldsplit_u_(pc_|mg_|ksp_type)|ksp_type")
@@ -85,10 +85,9 @@ class StageSolvers(Solvers):
         super().__init__(stage.A, settings.tolerance)
         self._stage, self._notes, assembler = stage, notes, stage.assembler
         self._direct, self._may_factor = method == "direct", settings.method == "auto"
-        if self._direct and not (
-            has_mumps() or _factors(stage.domain.u_space, stage.domain.dim).sparse
-        ):
-            notes.add("this PETSc has no MUMPS, so each rank factors with PETSc's own Cholesky")
+        domain = stage.domain
+        if self._direct and not (has_mumps() or _factors(domain.u_space, domain.dim).sparse):
+            notes.add("this PETSc has no MUMPS, so one rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
         options = any(name.endswith(("_rtol", "_type")) for name in PETSc.Options().getAll())
@@ -181,7 +180,7 @@ class StageSolvers(Solvers):
 
 def _factors(space: Space, components: int) -> Cholesky:
     unknowns = space.total * components
-    few = unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_COPIED
+    few = unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_IDLE
     return Cholesky(sparse=few)
 
 

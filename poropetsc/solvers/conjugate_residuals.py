@@ -46,7 +46,7 @@ class ProjectedGCR:
         matrix: PETSc.Mat,
         off_diagonal: PETSc.Mat,
         tests: list[ConvergenceTest],
-        networks: int = 1,
+        networks: int,
     ) -> None:
         self._comm = matrix.getComm().tompi4py()
         self._operator, self._off_diagonal = Operator(matrix), Operator(off_diagonal)

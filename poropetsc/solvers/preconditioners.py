@@ -53,7 +53,7 @@ def _spare_workspace(unknowns: int) -> int:
 
 @dataclass(frozen=True)
 class Cholesky:
-    """MUMPS, or PETSc's own factorisation repeated on every rank.
+    """MUMPS, or PETSc's own factorisation on the first rank.
 
     PETSc's is slower to make, but where the fronts are small its solves are several times as
     fast. It is taken for a matrix that is `sparse` in that sense, and where there is no MUMPS.
@@ -73,7 +73,9 @@ class Cholesky:
         serial = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": ordering, **ANY_PIVOT}
         if pc.getComm().size == 1:
             return dict(serial)
-        return {"pc_type": "redundant"} | prefixed("redundant_", serial)
+        # Copies on all ranks would only compete for the memory's bandwidth.
+        gathered = {"pc_type": "telescope", "pc_telescope_reduction_factor": pc.getComm().size}
+        return gathered | prefixed("telescope_", serial | {"ksp_type": "preonly"})
 
 
 @dataclass(frozen=True)
