@@ -56,7 +56,7 @@ class Splitting:
         before, self._misplaced = self._misplaced, None
         decoupled = attempt.kind == "decoupled" and step is attempt.step
         if decoupled and self._error is not None and self._ranges.exceed(sizes, _WORTH_A_SOLVE):
-            moved = step.weight * (self._B @ self._error)
+            moved = attempt.step.weight * (self._B @ self._error)
             self._misplaced = -moved if before is None else before - moved
 
     def sizes(self, step: Step, defect: np.ndarray) -> np.ndarray:
