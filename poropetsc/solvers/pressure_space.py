@@ -14,6 +14,7 @@ from poropetsc.linalg import Operator, inner
 from poropetsc.solvers.convergence import (
     LEAST_SHARE,
     ROUNDING,
+    SLACK,
     ConvergenceTest,
     finished,
     largest_by_component,
@@ -124,7 +125,8 @@ class PressureSpace:
         # Where the solid bears all of the load, a vanishing pressure needs no digits of its own.
         least = LEAST_SHARE * np.sqrt(work)
         energy = max(energy, least, np.sqrt(test.least_eigenvalue) * sized)
-        target = test.target(ksp.rtol, max(loaded, least), energy**2)
+        # No slack: while the basis stays, the errors of many steps lie in one direction and add up.
+        target = test.target(ksp.rtol / SLACK, max(loaded, least), energy**2)
         if norm <= max(target, ROUNDING * sized, ksp.atol):
             return norm, True
         if not self.allowed:

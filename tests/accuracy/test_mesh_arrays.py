@@ -36,7 +36,7 @@ def layered_column(comm, folder, mv=MV):
         return np.searchsorted(DEPTHS[1:-1], 80 - y)
 
     arrays = {"soil": lambda x, y: [1e3 * mv[layer(y)], CV[layer(y)]]}
-    sheet(comm, folder, [0, 1], np.linspace(0, 80, 81), arrays, {"a/b": lambda x, y: x + 2 * y})
+    sheet(comm, folder, [0, 1], np.linspace(0, 80, 161), arrays, {"a/b": lambda x, y: x + 2 * y})
     rows = [row for row in COLUMN.splitlines() if not row.startswith(("mesh", "mv", "cv"))]
     parameters = """[parameters]
         mv = "stored/1000"
@@ -66,7 +66,7 @@ def test_four_layers_from_cell_arrays_consolidate_as_schiffman_and_stein_found(c
     grid = reader.GetOutput()
     grid = grid.GetPartition(0) if grid.IsA("vtkPartitionedDataSet") else grid
     points = vtk_to_numpy(grid.GetPoints().GetData())
-    cells = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(320, -1)
+    cells = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(640, -1)
     layers = np.searchsorted(DEPTHS[1:-1], 80 - points[cells, 1].mean(axis=1))
     soil = vtk_to_numpy(grid.GetCellData().GetArray("soil"))
     assert (soil == np.c_[1e3 * MV, CV][layers]).all()
