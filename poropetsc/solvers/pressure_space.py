@@ -25,6 +25,7 @@ from poropetsc.solvers.responses import Responses
 _PRESSURES, _FORCES = 96, 12
 # A force may be off by this share of the tolerance, since its smooth part moves the solid most.
 _FOR_THE_FORCE = 1e-3
+_STALLED = 60  # iterations after which a residual that rounding explains will do
 
 
 class PressureSpace:
@@ -92,6 +93,7 @@ class PressureSpace:
         if self._stale:
             self._project()
         x, residual = np.zeros(basis.size), right_side
+        ksp.setIterationNumber(0)
         while True:
             x = np.pad(x, (0, basis.size - len(x))) + self._galerkin(residual)
             np.dot(x, basis.causes, out=p)
@@ -129,10 +131,14 @@ class PressureSpace:
         target = test.target(ksp.rtol / SLACK, max(loaded, least), energy**2)
         if norm <= max(target, ROUNDING * sized, ksp.atol):
             return norm, True
-        if not self.allowed:
-            return norm, False
         errors, sizes = largest_by_component(self._comm, (correction, p), self._networks)
-        return norm, bool((errors <= self.allowed * sizes).all())
+        # The basis rounds each pressure to the digits of the largest, also where flow is quick.
+        rounding = ROUNDING * sizes.max()
+        if (errors <= np.maximum(self.allowed * sizes, rounding)).all():
+            return norm, True
+        if ksp.getIterationNumber() < _STALLED:
+            return norm, False
+        return norm, norm <= rounding * inner(self._comm, 1 / test.weights, 1 / test.weights) ** 0.5
 
     def _of_pressure(self, pressure: np.ndarray) -> np.ndarray:
         return self._apply(0, pressure @ self._D)

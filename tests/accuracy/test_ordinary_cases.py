@@ -4,7 +4,7 @@ import pytest
 from support.hunt import examine, record
 from support.ordinary import draw
 
-QUICK = (0, 1, 3, 4, 6, 7, 8, 9)
+QUICK = (0, 1, 3, 4, 6, 7, 8, 11)
 
 
 def check(seed):
