@@ -1,15 +1,24 @@
 """A run's results as NumPy arrays."""
 
+import logging
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from poropetsc.exceptions import InputError
 from poropetsc.results.format import BALANCE, PROBES
 from poropetsc.results.layout import MATERIAL
 from poropetsc.results.stored import StoredSolution
 from poropetsc.results.summary import read_summary
 from poropetsc.results.tables import read_table
+
+if TYPE_CHECKING:
+    from poropetsc.results.sampling import Samples
+
+_SAME_TIME = 1e-6  # a time that is typed has few digits
 
 
 class Results(StoredSolution):
@@ -25,6 +34,7 @@ class Results(StoredSolution):
     def __init__(self, folder: str | Path) -> None:
         self.summary = read_summary(Path(folder))
         super().__init__(folder)
+        self._samples: Samples | None = None
 
     def __repr__(self) -> str:
         return f"<Results in {self._path.parent}: {self.summary['status']}>"
@@ -48,6 +58,56 @@ class Results(StoredSolution):
         """A field at `times[step]`: `(points,)`, `(points, 3)` or `(points, 6)`, in 2D too."""
         return self._read_field(name, step, slice(0, self._layout.points))
 
+    def at(
+        self, points: ArrayLike, name: str, time: float | str | None = None, *, strict: bool = True
+    ) -> np.ndarray:
+        """A field at points `(..., dim)` of the undeformed body, as its elements give it.
+
+        `time` is one of `times`, also with a unit, and by default the last. The components are
+        those of `field`. A value is NaN where the body does not exist at that time. A point outside
+        the mesh is refused, or gets NaN too if not `strict`.
+        """
+        from poropetsc.results.sampling import Samples  # SciPy is slow to import.
+
+        step = self.step_at(time)
+        if name == "pressure" and name not in self.fields and len(self.case.model.networks) == 1:
+            name = self.case.model.networks[0]
+        values = self.field(name, step)
+        # Scripts ask for many fields and times at the same points.
+        if self._samples is None or not self._samples.are_at(points):
+            self._samples = Samples(self, points)
+        if strict:
+            self._samples.require_inside()
+        return self._samples.of(values, self._present(step))
+
+    def present_cells(self, time: float | str | None = None) -> np.ndarray | None:
+        """`(cells,)`: which exist at one of the `times`. None if the run has no stages."""
+        return self._present(self.step_at(time))
+
+    def _present(self, step: int) -> np.ndarray | None:
+        hidden = self._read_hidden(step, slice(0, self._layout.cells))
+        return None if hidden is None else ~hidden
+
+    def step_at(self, time: float | str | None) -> int:
+        """The index of a time among the `times`; or that of the nearest, with a warning."""
+        times, folder = self.times, self._path.parent
+        if time is None:
+            return len(times) - 1
+        wanted = _seconds(time, self) if isinstance(time, str) else float(time)
+        if not times[0] <= wanted <= times[-1] * (1 + _SAME_TIME):
+            raise InputError(
+                f"{folder}: has no fields at t = {wanted:.9g}, only from {times[0]:g} to "
+                f"{times[-1]:.9g}. Check the time's unit."
+            )
+        step = len(times) - 1 - int(np.abs(times[::-1] - wanted).argmin())
+        if abs(times[step] - wanted) > _SAME_TIME * wanted:
+            logging.getLogger("poropetsc").warning(
+                "warning: %s holds no fields at t = %.9g, so those at t = %.9g are taken. To store "
+                "a time, name it in output.times",
+                *(folder, wanted, times[step]),
+            )
+        return step
+
     @cached_property
     def probes(self) -> dict[str, np.ndarray]:
         """The columns of probes.csv."""
@@ -61,3 +121,13 @@ class Results(StoredSolution):
     def _table(self, name: str) -> dict[str, np.ndarray]:
         with self._same_run():
             return read_table(self._path.with_name(name))
+
+
+def _seconds(text: str, results: Results) -> float:
+    from poropetsc.case.errors import CaseError
+    from poropetsc.case.keys.scope import Scope
+
+    try:
+        return float(Scope(origin=results.case.time.origin).number(text, ["s"]))
+    except CaseError as error:
+        raise InputError(f"time: {error}") from None

@@ -18,6 +18,8 @@ from poropetsc.results.format import SOLUTION
 if TYPE_CHECKING:
     from poropetsc.case.schema import Case
 
+GHOSTS = "VTKHDF/CellData/vtkGhostType"  # all cells of one step, then those of the next
+
 
 class StoredSolution:
     """What `Results` and `CellSlice` share, as the former describes it. No file stays open."""
@@ -52,6 +54,19 @@ class StoredSolution:
     def _read(self, dataset: str, rows: slice, per_row: int = 1, skip: int = 0) -> np.ndarray:
         with self._same_run() as file:
             return file[dataset][skip + rows.start * per_row : skip + rows.stop * per_row]
+
+    def mesh_arrays(self, place: str) -> dict[str, np.ndarray]:
+        """Those of the mesh file's arrays that are stored in "CellData" or in "PointData"."""
+        paths = [path for path in self._layout.arrays if path.split("/")[1] == place]
+        with self._same_run() as file:
+            return {path.rpartition("/")[2]: file[path][()] for path in paths}
+
+    def _read_hidden(self, step: int, cells: slice) -> np.ndarray | None:
+        """The mask of the cells that do not exist at a step, if the file tells."""
+        with self._same_run() as file:
+            if GHOSTS not in file:
+                return None
+        return self._read(GHOSTS, cells, skip=step % len(self.times) * self._layout.cells) != 0
 
     def _read_points(self, points: slice) -> np.ndarray:
         return self._read(layout.POINTS, points)[:, : self._layout.dim]

@@ -1,35 +1,57 @@
-"""Strain, stress and flux at points, from the two fields."""
+"""Strain, stress, flux, head and the changes since before any load, from the two fields."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from poropetsc.case.keys.names import TENSOR_COMPONENTS
 from poropetsc.physics import laws
+from poropetsc.physics.coulomb import coulomb_stress
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.state import Fields
 
 _ROWS, _COLUMNS = (["xyz".index(pair[side]) for pair in TENSOR_COMPONENTS] for side in (0, 1))
 _TENSORS = ("strain", "effective_stress", "stress")
+# The parts that a field is made of, unless it is a part itself.
+_PARTS = {
+    "von_mises": ("stress",),
+    "head": ("pressure_head", "elevation"),
+    "coulomb": ("on_fault", "on_fault_before"),
+}
+
+# The displacement and the pressure before any load. Collective, and called at most once.
+Unloaded = Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+class _Local(NamedTuple):
+    """Local functions. The solid is in balance with the `held` pressure."""
+
+    u: np.ndarray
+    p: np.ndarray
+    held: np.ndarray
 
 
 class Derived:
     """The derived fields among `names`.
 
     What is linear in the solution is evaluated cell by cell as `block_size` numbers a point,
-    which the caller averages where cells meet. `finish` names the averages.
+    which the caller averages where cells meet. `finish` names the averages. Changes count from
+    the `unloaded` fields, by default from no displacement and the initial pressure.
     """
 
-    def __init__(self, domain: Domain, names: Sequence[str]) -> None:
-        self._domain = domain
-        self._names = names
-        needed = {*names, "stress"} if "von_mises" in names else set(names)
-        self._tensors = [name for name in _TENSORS if name in needed]
-        self._flux = "darcy_flux" in names
-        fluxes = domain.networks * domain.dim if self._flux else 0
-        self.block_size = 6 * len(self._tensors) + fluxes
+    def __init__(
+        self, domain: Domain, names: Sequence[str], unloaded: Unloaded | None = None
+    ) -> None:
+        self._domain, self._names, self._unloaded = domain, names, unloaded
+        sizes = dict.fromkeys((*_TENSORS, *_PARTS["coulomb"]), 6)
+        sizes |= dict.fromkeys(("excess_pressure", "pressure_head"), domain.networks)
+        sizes |= {"darcy_flux": domain.networks * domain.dim, "elevation": 1}
+        needed = {part for name in names for part in _PARTS.get(name, (name,))}
+        self._sizes = {part: size for part, size in sizes.items() if part in needed}
+        self.block_size = sum(self._sizes.values())
         self._maintained = None
         if self.block_size and domain.problem.initial.is_maintained:
             self._maintained = domain.local("pressure", domain.initial_pressure())
@@ -41,41 +63,105 @@ class Derived:
         """
         local = self._domain.local
         p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
-        return partial(self._evaluate, at_rest, local("displacement", fields.displacement), p, held)
+        now = _Local(local("displacement", fields.displacement), p, held)
+        has_changes = {"excess_pressure", "coulomb"}.intersection(self._names)
+        return partial(self._evaluate, at_rest, now, self._before if has_changes else now)
+
+    def finish(self, averages: np.ndarray, dry: np.ndarray) -> dict[str, np.ndarray]:
+        """The fields by name, from `(points, block_size)`. The `dry` points have no pressure."""
+        ends = np.cumsum(list(self._sizes.values()), dtype=int)
+        parts = dict(zip(self._sizes, np.split(averages, ends, axis=1), strict=False))
+        fields = {name: parts[name] for name in _TENSORS if name in self._names}
+        if "von_mises" in self._names:
+            fields["von_mises"] = laws.von_mises(_matrices(parts["stress"]))
+        if "darcy_flux" in parts:
+            fluxes = parts["darcy_flux"].reshape(-1, self._domain.networks, self._domain.dim)
+            fields |= self._by_network("darcy_flux", fluxes)
+        if "excess_pressure" in parts:
+            excess = np.where(dry[:, None], 0.0, parts["excess_pressure"])
+            fields |= self._by_network("excess_pressure", excess)
+        if "head" in self._names:
+            head = parts["elevation"] + np.where(dry[:, None], 0.0, parts["pressure_head"])
+            fields |= self._by_network("head", head)
+        if "coulomb" in self._names and (fault := self._domain.problem.gauges.fault):
+            now, before = (coulomb_stress(fault, _matrices(parts[n])) for n in _PARTS["coulomb"])
+            fields["coulomb"] = now - before
+        return fields
+
+    @cached_property
+    def _before(self) -> _Local:
+        domain = self._domain
+        if self._unloaded:
+            u, p = self._unloaded()
+        else:
+            u, p = np.zeros(domain.u_space.owned * domain.dim), domain.initial_pressure()
+        p = domain.local("pressure", p)
+        return _Local(domain.local("displacement", u), p, p)
 
     def _evaluate(
-        self, at_rest: Law | None, u: np.ndarray, p: np.ndarray, held: np.ndarray, at: Context
+        self, at_rest: Law | None, now: _Local, before: _Local, at: Context
     ) -> np.ndarray:
-        """`(cells, points, block_size)`, from local functions.
+        """`(cells, points, block_size)`."""
+        parts = dict(self._parts(at_rest, now, before, at))
+        return np.concatenate([parts[name] for name in self._sizes], axis=-1)
 
-        The solid is in balance with the `held` pressure. Where a drained face has another, the
-        effective stress there takes up the difference.
+    def _parts(
+        self, at_rest: Law | None, now: _Local, before: _Local, at: Context
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        if self._sizes.keys() & {*_TENSORS, "on_fault"}:
+            tensors = dict(zip(_TENSORS, self._tensors(at_rest, now, at), strict=True))
+            if "on_fault" in self._sizes:
+                earlier = self._tensors(at_rest, before, at)[-1]
+                tensors["on_fault"] = tensors["stress"] + self._in_fault(now.p, at)
+                tensors["on_fault_before"] = earlier + self._in_fault(before.p, at)
+            yield from ((name, tensor[..., _ROWS, _COLUMNS]) for name, tensor in tensors.items())
+        if "darcy_flux" in self._sizes:
+            flux = self._flux(now.p, at)
+            yield "darcy_flux", flux.reshape(*flux.shape[:2], -1)
+        if "excess_pressure" in self._sizes:
+            values = partial(self._domain.values, "pressure", at.batch)
+            yield "excess_pressure", values(now.p) - values(before.p)
+        if "elevation" in self._sizes:
+            upwards = laws.up(at.problem) * (at.problem.gravity is not None)
+            yield "elevation", at.batch.x @ upwards[:, None]
+            yield "pressure_head", self._pressure_head(now.p, at)
+
+    def _tensors(self, at_rest: Law | None, fields: _Local, at: Context) -> list[np.ndarray]:
+        """The `_TENSORS`.
+
+        Where a drained face has another pressure than the held one, the effective stress there
+        takes up the difference.
         """
-        domain, batch = self._domain, at.batch
-        parts, within = [], at.within
-        if self._tensors:
-            strain = domain.strain(at, u)
-            shown, felt = (
-                laws.pore_stress(within, domain.values("pressure", batch, x)) for x in (p, held)
-            )
-            initial = at_rest(at) if at_rest else laws.initial_stress(within)
-            total = laws.hooke(within, strain) + initial - felt
-            effective = total + shown
-            if at_rest:
-                total = total - self._unresolved(at)
-            tensors = dict(zip(_TENSORS, (strain, effective, total), strict=True))
-            parts += [tensors[name][..., _ROWS, _COLUMNS] for name in self._tensors]
-        if self._flux:
-            space, densities = domain.p_space, at.medium.fluid_density
-            gradient = batch.gradients_of(space.element, p[space.cell_nodes[batch.cells]])
-            if densities and domain.lacks_bulge:
-                bulge = within(densities)[..., None] * laws.bulge_slope(at)[:, :, None]
-                gradient = gradient + bulge
-            flux = laws.darcy_flux(within, gradient)
-            if self._maintained is not None:
-                flux = self._above_water_table(at, p, flux)
-            parts.append(flux.reshape(*flux.shape[:2], -1))
-        return np.concatenate(parts, axis=-1)
+        domain, within = self._domain, at.within
+        strain = domain.strain(at, fields.u)
+        shown, felt = (
+            laws.pore_stress(within, domain.values("pressure", at.batch, p))
+            for p in (fields.p, fields.held)
+        )
+        initial = at_rest(at) if at_rest else laws.initial_stress(within)
+        total = laws.hooke(within, strain) + initial - felt
+        return [strain, total + shown, total - self._unresolved(at) if at_rest else total]
+
+    def _in_fault(self, p: np.ndarray, at: Context) -> np.ndarray:
+        """The pressure that pushes a fault open, whatever Biot's coefficient is."""
+        fault = at.problem.gauges.fault
+        assert fault is not None
+        pressure = self._domain.values("pressure", at.batch, p)[..., fault.network, None, None]
+        return (not at.medium.dry) * pressure * np.eye(3)
+
+    def _pressure_head(self, p: np.ndarray, at: Context) -> np.ndarray:
+        pressure = self._domain.values("pressure", at.batch, p)
+        if (densities := at.medium.fluid_density) and self._domain.lacks_bulge:
+            pressure = pressure + at.within(densities) * laws.bulge_potential(at)[..., None]
+        return pressure / at.within(at.problem.gauges.unit_weights)
+
+    def _flux(self, p: np.ndarray, at: Context) -> np.ndarray:
+        space, densities = self._domain.p_space, at.medium.fluid_density
+        gradient = at.batch.gradients_of(space.element, p[space.cell_nodes[at.batch.cells]])
+        if densities and self._domain.lacks_bulge:
+            gradient = gradient + at.within(densities)[..., None] * laws.bulge_slope(at)[:, :, None]
+        flux = laws.darcy_flux(at.within, gradient)
+        return flux if self._maintained is None else self._above_water_table(at, p, flux)
 
     def _unresolved(self, at: Context) -> np.ndarray:
         """The pore stress at rest that the elements miss, as where a water table cuts a cell."""
@@ -93,18 +179,13 @@ class Derived:
         submerged = (self._maintained[nodes] > 0).all(axis=1)
         return np.where(submerged[:, None, :, None], flux, driven)
 
-    def finish(self, averages: np.ndarray) -> dict[str, np.ndarray]:
-        """The fields by name, from `(points, block_size)`."""
-        domain = self._domain
-        fields = {name: averages[:, 6 * i : 6 * i + 6] for i, name in enumerate(self._tensors)}
-        if "von_mises" in self._names:
-            stress = np.empty((len(averages), 3, 3))
-            stress[:, _ROWS, _COLUMNS] = stress[:, _COLUMNS, _ROWS] = fields["stress"]
-            fields["von_mises"] = laws.von_mises(stress)
-        fields = {name: values for name, values in fields.items() if name in self._names}
-        if self._flux:
-            for index, network in enumerate(domain.problem.networks):
-                first = 6 * len(self._tensors) + index * domain.dim
-                name = "darcy_flux" if domain.networks == 1 else f"darcy_flux_{network}"
-                fields[name] = averages[:, first : first + domain.dim]
-        return fields
+    def _by_network(self, name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        networks = self._domain.problem.networks
+        names = [f"{name}_{network}" for network in networks] if networks[1:] else [name]
+        return dict(zip(names, values.swapaxes(0, 1), strict=True))
+
+
+def _matrices(components: np.ndarray) -> np.ndarray:
+    matrices = np.empty((len(components), 3, 3))
+    matrices[:, _ROWS, _COLUMNS] = matrices[:, _COLUMNS, _ROWS] = components
+    return matrices
