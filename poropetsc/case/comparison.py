@@ -13,6 +13,8 @@ _FREE = {
     ("output", "times"),
     ("time", "allow_unstable"),
     ("exact", "closed_form"),
+    ("observation",),
+    ("fit",),
 }
 
 

@@ -1,6 +1,6 @@
 """A whole case: frozen, and checked as far as can be without knowing the mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -13,6 +13,7 @@ from poropetsc.case.errors import CaseError, dotted, listing, shown, under
 from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
+from poropetsc.case.keys.fitting import FitSettings, Observation, check_observations
 from poropetsc.case.keys.ground import settle_ground
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
 from poropetsc.case.keys.mesh import MeshSettings
@@ -24,6 +25,8 @@ from poropetsc.case.keys.section import Section, data_in, key, plain, required, 
 from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time
 from poropetsc.case.limits import SAME_TIME
 from poropetsc.case.overrides import apply_override
+from poropetsc.case.text.dimensions import attach, dimension_of
+from poropetsc.case.text.spreadsheets import Sheet
 from poropetsc.exceptions import InputError
 
 _UNNAMED = "case"
@@ -60,6 +63,8 @@ class Case(Section):
     time: Time = required("The end, the steps and the scheme.")
     solver: Solver = key("The linear solvers.")
     output: Output = key("What is written, and when.")
+    observation: tuple[Observation, ...] = key("Measurements at probes.", ())
+    fit: FitSettings | None = key("The parameters to fit to the measurements.")
 
     # Overrides apply to the case as written, so that defaults follow the keys they depend on.
     _written: dict[str, Any] = PrivateAttr()
@@ -68,9 +73,10 @@ class Case(Section):
     _notes: tuple[str, ...] = PrivateAttr()
     _in_si: bool = PrivateAttr()
     _data_parameters: dict[str, Tabulated] = PrivateAttr()
+    _sheets: dict[Any, Sheet] = PrivateAttr(default_factory=dict)
 
     def __init__(self, /, **tables: Any) -> None:
-        self._read(tables, _UNNAMED, Path.cwd(), ())
+        self._read(tables, _UNNAMED, Scope(), ())
 
     @classmethod
     def from_document(
@@ -78,7 +84,7 @@ class Case(Section):
     ) -> Self:
         """Read the tables of the file `origin`, whose paths are relative to `folder`."""
         case = cls.__new__(cls)
-        case._read(document, origin, folder, overrides)
+        case._read(document, origin, Scope(folder), overrides)
         return case
 
     @classmethod
@@ -114,6 +120,22 @@ class Case(Section):
         """Return a changed copy; each override is `KEY=VALUE`, as for `--set`."""
         return self.from_document(self._written, self._origin, self._folder, overrides)
 
+    def with_parameters(self, values: Mapping[str, float]) -> Self:
+        """Return a copy with other numbers for some [parameters]. They are in SI if the case is.
+
+        The copy keeps the data files in memory, so that its own copies need not read them again.
+        """
+        written = self._written.get("parameters", {}) | {
+            name: attach(value, dimension_of(self.parameters.get(name)))
+            for name, value in values.items()
+        }
+        case = self.__class__.__new__(self.__class__)
+        tables = self._written | {"parameters": written}
+        scope = Scope(self._folder, in_si=self._in_si, sheets=dict(self._sheets))
+        case._read(tables, self._origin, scope, ())
+        case._sheets = scope.sheets
+        return case
+
     def resolved(self) -> dict[str, Any]:
         """Return the case as JSON data: in SI, with defaults filled in and tables inlined."""
         return storable(self.document())
@@ -125,17 +147,17 @@ class Case(Section):
         found = data_in(dict(self) | {"parameters": self._data_parameters})
         return {dotted(place): data for place, data in found}
 
-    def _read(self, tables: Any, origin: str, folder: Path, overrides: Sequence[str]) -> None:
+    def _read(self, tables: Any, origin: str, scope: Scope, overrides: Sequence[str]) -> None:
         written = plain(tables)
         try:
             for override in [overrides] if isinstance(overrides, str) else overrides:
                 apply_override(written, override)
-            scope = self._validate(written, Scope(folder))
+            scope = self._validate(written, scope)
         except CaseError as error:
             raise InputError(report(origin, [error])) from None
         except ValidationError as error:
             raise InputError(report(origin, explain(error, Case))) from None
-        self._written, self._origin, self._folder = written, origin, folder
+        self._written, self._origin, self._folder = written, origin, scope.folder
         self._in_si = scope.in_si
         self._notes, self._data_parameters = tuple(dict.fromkeys(scope.notes)), scope.data
 
@@ -167,6 +189,8 @@ class Case(Section):
         _check_times(self)
         _check_tables(self)
         _check_fields(self)
+        wells = [name for well in self.well if (name := dict(well).get("name"))]
+        check_observations(self.observation, [*self.output.probes, *wells], self.time.end)
         return self
 
 
@@ -226,7 +250,7 @@ def _check_times(case: Case) -> None:
 
 def _check_tables(case: Case) -> None:
     scope = current()
-    for location, data in data_in(dict(case) | {"parameters": scope.data}):
+    for location, data in data_in(dict(case) | {"parameters": scope.data, "observation": ()}):
         if isinstance(data, Table):
             with under(*location, "table"):
                 scope.notes += check_against_run(data, case.time.end, in_si=scope.in_si)
