@@ -63,7 +63,9 @@ class Profile:
         results = self._results
         present, dim = results.present_cells(results.times[step]), self.points.shape[1]
         sampled = ((name, self.samples.of(results.field(name, step), present)) for name in fields)
-        return {key: part for name, values in sampled for key, part in components(name, values, dim)}
+        return {
+            key: part for name, values in sampled for key, part in components(name, values, dim)
+        }
 
 
 def components(name: str, values: np.ndarray, dim: int) -> Iterator[tuple[str, np.ndarray]]:

@@ -16,7 +16,19 @@ from poropetsc.cli import console
 from poropetsc.exceptions import InputError
 from poropetsc.running import failure
 
-COMMANDS = ("run", "check", "errors", "converge", "stability", "plot", "example", "doctor")
+COMMANDS = (
+    "run",
+    "check",
+    "plot",
+    "sample",
+    "report",
+    "export",
+    "errors",
+    "converge",
+    "stability",
+    "example",
+    "doctor",
+)
 
 _EPILOG = """\
 Every command works alone and under mpiexec or srun; `poropetsc COMMAND --help` describes it.

@@ -1,16 +1,13 @@
-"""`poropetsc plot`: draw a run's probes, steps and fields as PNG files."""
+"""`poropetsc plot`: draw a run's histories, profiles and fields."""
 
 import argparse
-import math
 from functools import partial
 from pathlib import Path
 
-from poropetsc.case.errors import CaseError
-from poropetsc.case.text import units
 from poropetsc.cli.console import on_first_rank, report
-from poropetsc.exceptions import InputError
+from poropetsc.cli.views import configure_view, view_of, writing
 
-HELP = "draw the probe histories, the step sizes and the fields of a run as PNG files"
+HELP = "draw the probe histories, the profiles along lines, the step sizes and the fields of a run"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,21 +15,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a run")
     add("-o", "--output", type=Path, metavar="FOLDER", help="for the pictures (default: DIR/plots)")
-    add("--time", type=_time, metavar="T", help="the stored fields nearest T (default: the last)")
+    configure_view(parser)
+    add("--format", choices=("png", "pdf", "svg"), default="png", help="(default: %(default)s)")
     add(
-        "--slice",
-        type=_plane,
-        metavar="AXIS=VALUE",
-        help="the plane to draw in 3D, as in z=0.5 (default: y through the first probe)",
-    )
-    add("--magnify", type=_finite, metavar="FACTOR", help="scales the deformation; 0 hides it")
-    add("--time-axis", choices=("linear", "log"), help="(default: what suits the steps)")
-    add(
-        "--units",
-        type=_units,
-        default="m,Pa,s",
-        metavar="LENGTH,PRESSURE,TIME",
-        help="the case's units, for the labels only, or none (default: %(default)s)",
+        "--animate",
+        nargs="?",
+        const="",
+        metavar="FIELD",
+        help="also write a field over time as a GIF file (default: the pressure)",
     )
     add("--json", action="store_true", help="print the files' names as one JSON document")
 
@@ -47,50 +37,19 @@ def _plot(arguments: argparse.Namespace) -> None:
     from poropetsc.results.reading import Results
 
     results = Results(arguments.folder)
-    from poropetsc.analysis.plots.pictures import View, draw_all
+    from poropetsc.analysis.plots.files import save_film, save_picture
+    from poropetsc.analysis.plots.pictures import Pictures
 
-    log_time = arguments.time_axis and arguments.time_axis == "log"
-    view = View(arguments.units, arguments.time, arguments.slice, arguments.magnify, log_time)
+    pictures = Pictures(results, view_of(arguments))
+    film = None if arguments.animate is None else pictures.film(arguments.animate)
     folder, written = arguments.output or arguments.folder / "plots", []
-    for name, figure in draw_all(results, view):
-        path = folder / f"{name}.png"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path, dpi=100, bbox_inches="tight")
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Name another folder with -o.") from None
-        written.append(str(path))
-    report({"files": written}, "\n".join(f"wrote {path}" for path in written), arguments.json)
-
-
-def _finite(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
-    return number
-
-
-def _time(text: str) -> float:
-    if not units.is_quantity(text):
-        return _finite(text)
-    try:
-        return float(units.convert(text, ["s"]))
-    except CaseError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
-def _plane(text: str) -> tuple[str, float]:
-    axis, _, level = text.partition("=")
-    if axis.strip() not in ("x", "y", "z") or not level:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a plane such as z=0.5")
-    return axis.strip(), _finite(level)
-
-
-def _units(text: str) -> tuple[str, ...]:
-    names = ("",) * 3 if text == "none" else tuple(unit.strip() for unit in text.split(","))
-    if len(names) != 3:
-        raise argparse.ArgumentTypeError(f"{text!r} is not three units such as mm,Pa,s, or none")
-    return names
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, figure in pictures.all():
+            written.append(folder / f"{name}.{arguments.format}")
+            save_picture(figure, written[-1], arguments.format, arguments.dpi)
+        if film:
+            written.append(folder / f"{film.name}.gif")
+            save_film(film.frames, written[-1], arguments.dpi)
+    text = "\n".join(f"wrote {path}" for path in written)
+    report({"files": list(map(str, written))}, text, arguments.json)

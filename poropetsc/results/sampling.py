@@ -89,13 +89,19 @@ class Samples:
             lists = tree.query_ball_point(centres[some], reach[some], p=np.inf)
             points, cells = np.fromiter(chain.from_iterable(lists), int), some.repeat(counts[some])
             x = self._points[points]
-            batches.append(np.array([points, cells])[:, ((low[cells] <= x) & (x <= high[cells])).all(1)])
+            batches.append(
+                np.array([points, cells])[:, ((low[cells] <= x) & (x <= high[cells])).all(1)]
+            )
         return batches
 
 
 def _boxes(results: "Results") -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper corner of each cell, with room for its curves."""
-    points, cells, element = results.points, results.cells, Element(results.cell_type, results.degree)
+    points, cells, element = (
+        results.points,
+        results.cells,
+        Element(results.cell_type, results.degree),
+    )
     straight = Element(results.cell_type).values(element.points)
     low, high, bulge = (np.empty((len(cells), points.shape[1])) for _ in range(3))
     for axis, along in enumerate(points.T):
@@ -112,7 +118,9 @@ def _holders(
 ) -> tuple[np.ndarray, ...]:
     """The pairs whose cell holds the point: both, the reference point and how far out it is."""
     point, cell = pairs
-    reference, distance = pull_back(element, results.points[results.cells[cell]] - points[point, None])
+    reference, distance = pull_back(
+        element, results.points[results.cells[cell]] - points[point, None]
+    )
     return tuple(part[distance <= SLACK] for part in (point, cell, reference, distance))
 
 

@@ -20,7 +20,7 @@ Arrays = Mapping[str, np.ndarray]
 
 
 def write_series(results: Results, folder: Path) -> list[Path]:
-    """Replace the series in a folder. Returns the files, with the .pvd that lists the rest first."""
+    """Replace the series in a folder. Returns the files, first the .pvd that lists the rest."""
     folder.mkdir(parents=True, exist_ok=True)
     index, width = folder / f"{_STEM}.pvd", max(4, len(str(len(results.times) - 1)))
     index.unlink(missing_ok=True)  # An export that breaks off must not leave a mixed series.

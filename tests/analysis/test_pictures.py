@@ -6,31 +6,15 @@ from support import classics
 from support.commands import document, refusal
 from support.launch import CHECKOUT
 from support.problems import footing
+from support.stored import box, parabola
 
 import poropetsc
-from poropetsc.analysis.plots.pictures import View, draw_all
+from poropetsc.analysis.plots.pictures import Pictures, View
 from poropetsc.analysis.plots.sections import slice_section, whole_section
 
 
-def parabola(folder, mesh, dim, **tables):
-    """Results whose pressure is x² + y at all times, and whose displacement is x t / 1000."""
-    case = poropetsc.Case(
-        mesh=mesh,
-        elements={"displacement": 2, "pressure": 2},
-        material=[{"lame": 1, "shear": 1, "storage": 10, "mobility": 1}],
-        exact={
-            "displacement": [f"{axis}*t/1000" for axis in "xyz"[:dim]],
-            "pressure": "x^2 + y",
-            "manufacture": True,
-        },
-        time={"end": 2, "steps": 2},
-        **tables,
-    )
-    return poropetsc.run(case, folder)
-
-
-def box(cell, dim):
-    return {"box": {"size": [2, 3, 1][:dim], "cells": [2] * dim, "cell": cell}}
+def draw_all(results, view):
+    return Pictures(results, view).all()
 
 
 def area(results, section):
@@ -61,6 +45,8 @@ def test_a_slice_is_covered_once_also_along_faces(tmp_path, cell):
         section = slice_section(results, axis, level)
         points = section.sample @ results.points
         assert area(results, section) == pytest.approx(expected)
+        outline = np.linalg.norm(np.diff(points[section.outline], axis=1), axis=-1).sum()
+        assert outline == pytest.approx(2 * (6 - [2, 3, 1][axis]), rel=1e-4)
         assert points[:, axis] == pytest.approx(level, abs=1e-5)
         pressure = points[:, 0] ** 2 + points[:, 1]
         assert section.sample @ results.field("p") == pytest.approx(pressure, abs=0.01)
@@ -136,11 +122,17 @@ def test_the_command_writes_every_picture(shared_tmp):
         ("--time=3 m", "wrong unit"),
         ("-ts_monitor", "Options for PETSc go last, after `--`"),
         ("--units=m", "not three units"),
+        ("--window=0,1,2", "not left,right,bottom,top"),
+        ("--window=2.1,3,0,1", "x between 0 and 2, and y between 0 and 3"),
+        ("--line=axis", "output.lines is empty"),
+        ("--animate=stress", "has no field 'stress'"),
+        ("--dpi=0", "no whole number from 20"),
     ],
 )
 def test_a_bad_view_is_refused(tmp_path, option, cause):
     parabola(tmp_path, box("triangle", 2), 2)
     assert cause in refusal("plot", tmp_path, option)
+    assert not (tmp_path / "plots").exists()
 
 
 def test_components_that_a_plane_does_not_have_get_no_panel(tmp_path):

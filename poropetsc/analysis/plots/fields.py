@@ -1,108 +1,189 @@
 """Fields in colour on the deformed body."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
-from poropetsc.analysis.plots.labels import Labels, columns_for, significant
+from poropetsc.analysis.plots.colours import ColourScale, colour_scale
+from poropetsc.analysis.plots.labels import Labels, columns_for, largest, significant, verbatim
+from poropetsc.analysis.plots.marks import Marks, joined, material_name
+from poropetsc.analysis.plots.panels import add_legend
 from poropetsc.analysis.plots.sections import Slice
-from poropetsc.case.keys.names import TENSOR_COMPONENTS
+from poropetsc.analysis.profiles import components
 from poropetsc.results.reading import Results
 
 _VISIBLE_MOVE = 0.08  # of the body's extent in the same direction
 _AT_REST = 1e-14  # a move that is only rounding error
-_MOST_EDGES = 20_000  # More would hide the colours.
+_MOST_CELLS = 6000  # The edges of more would hide the colours.
 _MOST_SLENDER = 10  # A thinner body is stretched to this shape.
 _PANEL_INCHES = 3.6
+_MARGIN = 0.02
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What pictures that belong together share. Corners are `(2, 2)`: the lowest, the highest."""
+
+    magnify: float
+    marks: bool
+    limits: np.ndarray | None = None  # the corners of the panels, if not those of the drawing
 
 
 class FieldPlot:
-    """Draws the fields of one stored step. `magnify` scales the displacement; None chooses."""
+    """Draws the fields of one stored step on a section, within the corners of a `window`."""
 
     def __init__(
-        self, results: Results, section: Slice, step: int, labels: Labels, magnify: float | None
+        self, results: Results, section: Slice, step: int, labels: Labels, window: np.ndarray | None
     ) -> None:
         self._results, self._section, self._step, self._labels = results, section, step, labels
-        self._rest, moves = (
-            (section.sample @ vectors)[:, section.axes]
+        self._rest, self._moves = (
+            labels.shown("x", section.sample @ vectors)[:, section.axes]
             for vectors in (results.points, results.field("displacement", step))
         )
-        self._extent = np.ptp(self._rest, axis=0)
-        self._magnify = _magnification(moves / self._extent) if magnify is None else magnify
-        self._deformed = self._rest + self._magnify * moves
+        self._window = None if window is None else labels.shown("x", window)
+        self._seen = np.ones(len(self._rest), dtype=bool)
+        if self._window is not None:
+            inside = ((self._window[0] <= self._rest) & (self._rest <= self._window[1])).all(axis=1)
+            self._seen = inside if inside.any() else self._seen
+        self._extent = np.ptp(self._rest if self._window is None else self._window, axis=0)
 
-    def draw(self, name: str, place: str = "") -> Figure:
-        """A panel for each component. `place` says in the title where a slice lies."""
-        components = self._components(name)
-        figure, panels = self._panels(len(components))
-        for axes, (component, values) in zip(panels, components.items(), strict=True):
-            self._paint(axes, values, self._labels.of(component))
-        time = f"t = {self._results.times[self._step]:.4g} {self._labels.time}".rstrip()
-        title = [time, place, f"deformation × {self._magnify:,.9g}" if self._magnify else ""]
-        figure.suptitle(", ".join(filter(None, title)), fontsize="medium")
+    def magnification(self) -> float:
+        """1, 2 or 5 times a power of ten, which makes the deformation just visible."""
+        move = largest(self._moves[self._seen] / self._extent)
+        wanted = _VISIBLE_MOVE / move if move > _AT_REST else math.inf
+        if 0.3 < wanted < 1 or wanted == math.inf:
+            return max(wanted, 1.0)  # The true shape will do, or any.
+        power = 10.0 ** math.floor(math.log10(wanted))
+        return power * max((digit for digit in (2, 5) if digit * power <= wanted), default=1)
+
+    def corners(self, magnify: float) -> np.ndarray:
+        """Those of a panel that holds the drawing."""
+        if self._window is not None:
+            return self._window
+        both = np.vstack([self._rest, self._rest + magnify * self._moves])
+        margin = _MARGIN * np.ptp(both, axis=0)
+        return np.array([both.min(axis=0) - margin, both.max(axis=0) + margin])
+
+    def components(self, name: str) -> dict[str, np.ndarray]:
+        """At the section's vertices, in the labels' units."""
+        dim, values = self._results.points.shape[1], self._results.field(name, self._step)
+        parts = dict(components(name, self._section.sample @ values, dim))
+        parts = dict(list(parts.items())[: 2 * dim])  # A plane has no shear out of it.
+        return {key: self._labels.shown(key, part) for key, part in parts.items()}
+
+    def in_view(self, values: np.ndarray) -> np.ndarray:
+        """`(2, vertices)`: the values in the window, and the area that each stands for."""
+        triangles = self._section.triangles
+        sides = self._rest[triangles[:, 1:]] - self._rest[triangles[:, :1]]
+        sizes = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
+        areas = np.bincount(triangles.ravel(), sizes.repeat(3), len(values))
+        return np.array([values, areas])[:, self._seen]
+
+    def draw(
+        self, name: str, frame: Frame, scales: Mapping[str, ColourScale] | None = None
+    ) -> Figure:
+        """A panel for each component; by default for those that show, each with its own colours."""
+        parts = self.components(name)
+        scales = scales or scales_of([{key: self.in_view(part) for key, part in parts.items()}])
+        figure, every, inches = self._panels(len(scales), frame)
+        deformed = self._rest + frame.magnify * self._moves
+        marks = self._marks(deformed) if frame.marks else None
+        for axes, (key, scale) in zip(every, scales.items(), strict=True):
+            self._paint(axes, deformed, parts[key], scale)
+            axes.set_title(self._labels.of(key), fontsize="medium")
+            self._finish(axes, deformed, frame)
+            if marks:
+                marks.draw(axes, inches)
+        time = f"t = {self._labels.time.text(self._results.times[self._step])}"
+        deformation = f"deformation × {frame.magnify:,.9g}" if frame.magnify else ""
+        figure.suptitle(", ".join(filter(None, [time, self._place, deformation])), size="medium")
         return figure
 
-    def _components(self, name: str) -> dict[str, np.ndarray]:
-        values = self._section.sample @ self._results.field(name, self._step)
-        if values.ndim == 1:
-            return {name: values}
-        dim = self._results.points.shape[1]
-        suffixes = "xyz"[:dim] if values.shape[1] == 3 else TENSOR_COMPONENTS[: 2 * dim]
-        return significant({f"{name}_{s}": values[:, index] for index, s in enumerate(suffixes)})
+    def draw_mesh(self, frame: Frame) -> Figure:
+        """The cells at rest, coloured by material."""
+        figure, (axes,), inches = self._panels(1, frame)
+        materials = self._results.material[self._section.cells]
+        present, order = np.unique(materials, return_inverse=True)
+        colours = colormaps["Set3"]
+        style = {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5, "rasterized": True}
+        axes.tripcolor(self._triangles(self._rest), facecolors=order % colours.N, **style)
+        self._finish(axes, self._rest, frame)
+        if frame.marks:
+            self._marks(self._rest).draw(axes, inches)
+        keys = [Patch(color=colours(index % colours.N)) for index in range(len(present))]
+        add_legend([axes], keys, [material_name(self._results, index) for index in present])
+        axes.set_title(verbatim(self._place), fontsize="medium")
+        return figure
 
-    def _panels(self, count: int) -> tuple[Figure, list[Axes]]:
-        shape = self._shape
+    @property
+    def _place(self) -> str:
+        if self._section.plane is None:
+            return ""
+        axis, level = self._section.plane
+        unit = self._labels.coordinate
+        return f"{'xyz'[axis]} = {level / unit.size:.9g} {unit.name}".rstrip()
+
+    def _marks(self, deformed: np.ndarray) -> Marks:
+        size = self._labels.coordinate.size
+        return Marks(self._results, self._section, self._rest, deformed, size)
+
+    def _shape(self, frame: Frame) -> tuple[float, float]:
+        """The height of a panel over its width, and the stretch that this takes."""
+        width, height = self._extent if frame.limits is None else np.ptp(frame.limits, axis=0)
+        shape = float(np.clip(height / width, 1 / _MOST_SLENDER, _MOST_SLENDER))
+        return shape, shape * width / height
+
+    def _panels(self, count: int, frame: Frame) -> tuple[Figure, list[Axes], np.ndarray]:
+        """With the size of one, in inches."""
+        shape, _ = self._shape(frame)
         columns = 1 if shape < 0.4 else columns_for(count)
         rows = math.ceil(count / columns)
         width = _PANEL_INCHES * min(shape**-0.5, 2.2)
         size = (max(columns * (width + 2), 4.2), rows * (max(width * shape, 1.5) + 0.9) + 0.3)
         figure = Figure(figsize=size, layout="compressed")
-        return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+        every = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+        return figure, every, np.array([width, width * shape])
 
-    @property
-    def _shape(self) -> float:
-        """The height of a panel over its width."""
-        return float(np.clip(self._extent[1] / self._extent[0], 1 / _MOST_SLENDER, _MOST_SLENDER))
+    def _triangles(self, vertices: np.ndarray) -> Triangulation:
+        return Triangulation(vertices[:, 0], vertices[:, 1], self._section.triangles)
 
-    def _paint(self, axes: Axes, values: np.ndarray, label: str) -> None:
-        section = self._section
-        rest, deformed = (
-            Triangulation(x[:, 0], x[:, 1], section.triangles) for x in (self._rest, self._deformed)
+    def _paint(
+        self, axes: Axes, deformed: np.ndarray, values: np.ndarray, scale: ColourScale
+    ) -> None:
+        # As vectors, so many shaded triangles would make a huge file with seams in it.
+        grey = {"cmap": "Greys", "vmin": -1, "vmax": 4, "rasterized": True}
+        blank = np.zeros(len(self._section.triangles))
+        axes.tripcolor(self._triangles(self._rest), facecolors=blank, **grey)
+        colours = axes.tripcolor(
+            self._triangles(deformed), values, shading="gouraud", rasterized=True, **scale.style
         )
-        axes.use_sticky_edges = False
-        axes.tripcolor(rest, np.zeros(len(section.triangles)), cmap="Greys", vmin=-1, vmax=4)
-        colours = axes.tripcolor(deformed, values, shading="gouraud", **_colour_scale(values))
-        if section.edges is not None and len(section.edges) <= _MOST_EDGES:
-            lines = list(self._deformed[section.edges])
-            axes.add_collection(LineCollection(lines, colors="black", linewidths=0.2, alpha=0.25))
-        horizontal, vertical = (self._labels.of("xyz"[axis]) for axis in section.axes)
-        axes.set(xlabel=horizontal, ylabel=vertical, xmargin=0.02, ymargin=0.02)
-        axes.set_aspect(self._shape * self._extent[0] / self._extent[1])
-        axes.set_title(label, fontsize="medium")
-        bar = axes.figure.colorbar(colours, ax=axes, aspect=np.clip(20 * self._shape, 6, 30))
+        aspect = np.clip(20 * self._extent[1] / self._extent[0], 6, 30)
+        bar = axes.figure.colorbar(colours, ax=axes, aspect=aspect, extend=scale.extend)
         bar.ax.ticklabel_format(scilimits=(-3, 5), useOffset=False)
         bar.ax.yaxis.set_offset_position("left")
         bar.ax.yaxis.OFFSETTEXTPAD = 8  # clear of a tick at the very top
 
+    def _finish(self, axes: Axes, vertices: np.ndarray, frame: Frame) -> None:
+        edges = self._section.edges
+        if len(np.unique(self._section.cells)) <= _MOST_CELLS:
+            style = {"color": "black", "linewidth": 0.2, "alpha": 0.25, "rasterized": True}
+            axes.plot(*joined(vertices[edges]).T, snap=False, **style)
+        across, up = (self.corners(frame.magnify) if frame.limits is None else frame.limits).T
+        horizontal, vertical = (self._labels.of("xyz"[axis]) for axis in self._section.axes)
+        axes.set(xlabel=horizontal, ylabel=vertical, xlim=across, ylim=up)
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.set_aspect(self._shape(frame)[1])
 
-def _magnification(relative_moves: np.ndarray) -> float:
-    """1, 2 or 5 times a power of ten, which makes the deformation just visible."""
-    largest = np.abs(relative_moves).max()
-    wanted = _VISIBLE_MOVE / largest if largest > _AT_REST else 1.0
-    if 0.3 < wanted < 1:
-        return 1.0  # The true shape will do.
-    power = 10.0 ** math.floor(math.log10(wanted))
-    return power * max((digit for digit in (2, 5) if digit * power <= wanted), default=1)
 
-
-def _colour_scale(values: np.ndarray) -> dict:
-    """Blue and red around zero where both signs matter, and otherwise dark to bright."""
-    low, high = values.min(), values.max()
-    largest = max(-low, high)
-    if min(-low, high) > 0.1 * largest:
-        return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
-    return {"cmap": "viridis"}
+def scales_of(views: Sequence[Mapping[str, np.ndarray]]) -> dict[str, ColourScale]:
+    """The colours of the components that show in any of the `views`, as `in_view` gives them."""
+    every = {key: np.hstack([view[key] for view in views]) for key in views[0]}
+    shown = significant({key: values for key, (values, _) in every.items()})
+    return {key: colour_scale(*every[key]) for key in shown}

@@ -1,6 +1,6 @@
-"""The probes and the step sizes over time."""
+"""The probes, the wells, the volumes and the step sizes over time."""
 
-import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from poropetsc.analysis.known import Known
-from poropetsc.analysis.plots.labels import Labels, columns_for, significant, verbatim
+from poropetsc.analysis.observations import Measured, observations_of
+from poropetsc.analysis.plots.labels import Labels, largest, significant
+from poropetsc.analysis.plots.panels import add_legend, finish, line_style, panels
 from poropetsc.exceptions import InputError
 from poropetsc.results.reading import Results
 
 _MOST_MARKERS = 25
 _MOST_DECADES = 5  # Adaptive steps may begin far earlier than anything happens.
 _MOVES = ("ux", "uy", "uz")
+_DENSE = 200  # More readings than this get smaller dots.
 
 
 def suits_log_time(times: np.ndarray) -> bool:
@@ -23,56 +26,151 @@ def suits_log_time(times: np.ndarray) -> bool:
     return len(times) > 2 and times[-1] > max(1000 * times[1], 3 * np.median(times))
 
 
-def draw_probes(results: Results, known: Known | None, labels: Labels, log_time: bool) -> Figure:
-    """A panel for each quantity, with a curve for each probe and circles for the known solution."""
-    probes, quantities = results.case.output.probes, _quantities(results)
-    times = results.probes["time"]
-    shown = times > (times[-1] / 10**_MOST_DECADES if log_time else -np.inf)
-    times = times[shown]
-    marked = times[_spread(np.log(times) if log_time else times)]
-    expected = _expected(results, known, marked) if known else {}
-    figure, panels = _panels(len(quantities))
-    for axes, quantity in zip(panels, quantities, strict=True):
-        for index, probe in enumerate(probes):
-            axes.plot(times, results.probes[f"{probe}.{quantity}"][shown], **_style(index))
-            if quantity in expected:
-                axes.plot(marked, expected[quantity][:, index], **_circles(f"C{index}"))
-        _finish(axes, labels, labels.of(quantity), log_time)
-    keys = [Line2D([], [], **_style(index)) for index in range(len(probes))]
-    names = list(map(verbatim, probes))
-    if expected:
-        keys.append(Line2D([], [], **_circles("black")))
-        names.append("exact")
-    panels[columns_for(len(panels)) - 1].legend(
-        keys, names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False
-    )
-    return figure
+class Histories:
+    """Draws the tables of a run. `log_time` None leaves the axis to the steps, or the readings."""
+
+    def __init__(self, results: Results, labels: Labels, log_time: bool | None) -> None:
+        self._results, self._labels, self._asked = results, labels, log_time
+        self._log = suits_log_time(results.balance["time"]) if log_time is None else log_time
+        end = results.probes["time"][-1]
+        self.readings = [
+            Measured(m.probe, m.times[within], m.values[within])
+            for m in observations_of(results)
+            if m.probe in results.probes and (within := (m.times >= 0) & (m.times <= end)).any()
+        ]
+        owners = dict.fromkeys(column.rpartition(".")[0] for column in list(results.probes)[1:])
+        self.wells = [name for name in owners if name not in results.case.output.probes]
+
+    def columns(self) -> list[str]:
+        """Those of probes.csv that get a curve."""
+        return [*self._probe_columns(), *self._columns_of(self.wells)]
+
+    def probes(self, known: Known | None) -> Figure:
+        """A panel for each quantity, with a curve for each probe and circles for what is known."""
+        return self._curves(self._probe_columns(), self._log, known)
+
+    def of_wells(self) -> Figure:
+        return self._curves(self._columns_of(self.wells), self._log)
+
+    def observations(self) -> Figure:
+        """Only what has been measured, on a time axis that spreads the readings."""
+        times = np.unique(np.r_[0, *(m.times for m in self.readings)])
+        crowded = len(times) > 2 and times[-1] > max(100 * times[1], 4 * np.median(times))
+        log = crowded if self._asked is None else self._asked
+        start = times[1] / 2 if len(times) > 1 else None
+        return self._curves([m.probe for m in self.readings], log, start=start)
+
+    def steps(self) -> Figure:
+        """The size of each step, at the time when it ends."""
+        times = self._labels.shown("time", self._results.balance["time"])
+        sizes = np.diff(times)
+        times, sizes = times[1:][sizes > 0], sizes[sizes > 0]
+        figure, (axes,) = panels(1)
+        axes.plot(times, sizes, ".-", markersize=3, linewidth=0.8)
+        if sizes.max() > 20 * sizes.min():
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(0, 1.1 * sizes.max())
+        scheme = self._results.summary["scheme"]
+        axes.set_title(f"{len(sizes)} steps, {scheme} scheme", fontsize="medium")
+        self._finish(axes, self._labels.time.label("step size"), self._log)
+        return figure
+
+    def consolidation(self) -> Figure:
+        figure, (axes,) = panels(1)
+        degree = 100 * self._results.balance["consolidation"]
+        self._plot(axes, degree, self._log)
+        # It has no bound where the loads come to cancel.
+        axes.set_ylim(np.clip(1.02 * largest(degree), 102, 200), 0)
+        self._finish(axes, "degree of consolidation [%]", self._log)
+        return figure
+
+    def volumes(self, columns: Mapping[str, np.ndarray]) -> Figure:
+        """Columns of the balance, by their words."""
+        figure, (axes,) = panels(1)
+        for index, values in enumerate(columns.values()):
+            self._plot(axes, self._labels.shown("volume", values), self._log, **line_style(index))
+        self._finish(axes, self._labels.of("volume"), self._log)
+        add_legend([axes], axes.lines, list(columns))
+        return figure
+
+    def _columns_of(self, owners: Sequence[str]) -> list[str]:
+        return [name for name in self._results.probes if name.rpartition(".")[0] in owners]
+
+    def _probe_columns(self) -> list[str]:
+        """Pressures first, without zeros and displacements that hardly show, unless measured."""
+        columns = self._columns_of(list(self._results.case.output.probes))
+        grouped = _by_quantity(columns)
+        values = {q: np.array([self._results.probes[c] for c in grouped[q]]) for q in grouped}
+        networks = self._results.case.model.networks
+        moves = significant({name: values[name] for name in _MOVES if name in values})
+        derived = [name for name in values if name not in _MOVES and largest(values[name])]
+        measured = _by_quantity([m.probe for m in self.readings if m.probe in columns])
+        quantities = dict.fromkeys([*networks, *moves, *derived, *measured])
+        return [column for quantity in quantities for column in grouped.get(quantity, ())]
+
+    def _curves(
+        self,
+        columns: Sequence[str],
+        log: bool,
+        known: Known | None = None,
+        start: float | None = None,
+    ) -> Figure:
+        results, labels, grouped = self._results, self._labels, _by_quantity(columns)
+        owners = list(dict.fromkeys(column.rpartition(".")[0] for column in columns))
+        times = results.probes["time"][self._rows(log, start)]
+        marked = times[_spread(np.log(times) if log else times)]
+        expected = _expected(results, known, marked) if known else {}
+        figure, every = panels(len(grouped))
+        for axes, (quantity, names) in zip(every, grouped.items(), strict=True):
+            for name in names:
+                style = line_style(owners.index(name.rpartition(".")[0]))
+                self._plot(axes, labels.shown(quantity, results.probes[name]), log, start, **style)
+                if name in expected:
+                    circles = labels.shown("time", marked), labels.shown(quantity, expected[name])
+                    axes.plot(*circles, **_circles(style["color"]))
+                self._add_readings(axes, name, style["color"], log)
+            self._finish(axes, labels.of(quantity), log)
+        keys = [(name, line_style(index)) for index, name in enumerate(owners)]
+        keys += [("exact", _circles("black"))] if expected else []
+        if any(m.probe in columns for m in self.readings):
+            keys.append(("measured", _dots("black", 1)))
+        add_legend(every, [Line2D([], [], **style) for _, style in keys], [n for n, _ in keys])
+        return figure
+
+    def _add_readings(self, axes: Axes, column: str, colour: str, log: bool) -> None:
+        for measured in (m for m in self.readings if m.probe == column):
+            shown = measured.times > (0 if log else -np.inf)
+            times = self._labels.shown("time", measured.times[shown])
+            values = self._labels.shown(column.rpartition(".")[2], measured.values[shown])
+            axes.plot(times, values, **_dots(colour, len(times)))
+
+    def _rows(self, log: bool, start: float | None) -> np.ndarray:
+        times = self._results.probes["time"]
+        if not log:
+            return np.ones(len(times), dtype=bool)
+        if start is not None:
+            return (times > 0) & (times >= times[times <= start].max())
+        return times > times[-1] / 10**_MOST_DECADES
+
+    def _plot(
+        self, axes: Axes, values: np.ndarray, log: bool, start: float | None = None, **style: str
+    ) -> None:
+        # While a run goes on, one of its tables may be ahead of the other.
+        rows = np.flatnonzero(self._rows(log, start)[: len(values)])
+        times = self._labels.shown("time", self._results.probes["time"][rows])
+        axes.plot(times, values[rows], **style)  # type: ignore[arg-type]
+
+    def _finish(self, axes: Axes, label: str, log: bool) -> None:
+        axes.set_xscale("log" if log else "linear")
+        finish(axes, self._labels.of("time"), label)
 
 
-def draw_steps(results: Results, labels: Labels, log_time: bool) -> Figure:
-    """The size of each step, at the time when it ends."""
-    times = results.balance["time"]
-    sizes = np.diff(times)
-    figure, (axes,) = _panels(1)
-    axes.plot(times[1:], sizes, ".-", markersize=3, linewidth=0.8)
-    if sizes.max() > 20 * sizes.min():
-        axes.set_yscale("log")
-    else:
-        axes.set_ylim(0, 1.1 * sizes.max())
-    axes.set_title(f"{len(sizes)} steps, {results.summary['scheme']} scheme", fontsize="medium")
-    _finish(axes, labels, labels.of_time("step size"), log_time)
-    return figure
-
-
-def _quantities(results: Results) -> list[str]:
-    """The probes' columns, pressures first, without zeros and displacements that hardly show."""
-    probes = results.case.output.probes
-    found = [column.rpartition(".")[2] for column in list(results.probes)[1:]]
-    values = {name: np.array([results.probes[f"{p}.{name}"] for p in probes]) for name in found}
-    moves = significant({name: values[name] for name in _MOVES if name in values})
-    primary = [*results.case.model.networks, *_MOVES]
-    derived = [name for name in values if name not in primary and values[name].any()]
-    return [*results.case.model.networks, *moves, *derived]
+def _by_quantity(columns: Sequence[str]) -> dict[str, list[str]]:
+    grouped: dict[str, list[str]] = {}
+    for column in dict.fromkeys(columns):
+        grouped.setdefault(column.rpartition(".")[2], []).append(column)
+    return grouped
 
 
 def _spread(positions: np.ndarray) -> np.ndarray:
@@ -82,35 +180,23 @@ def _spread(positions: np.ndarray) -> np.ndarray:
 
 
 def _expected(results: Results, known: Known, times: np.ndarray) -> dict[str, np.ndarray]:
-    """`(times, probes)` for each primary quantity."""
-    points = np.array(list(results.case.output.probes.values()))
+    """The known values of each primary column of the probes."""
+    probes = results.case.output.probes
+    points = np.array(list(probes.values()))
     names = [*_MOVES[: points.shape[1]], *results.case.model.networks]
     values = np.full((len(times), len(points), len(names)), np.nan)
     for row, time in zip(values, times, strict=True):
         # A probe may sit on a well, and a formula may be singular at the start.
         with np.errstate(invalid="ignore"), suppress(InputError):
             row[:] = known.values(points, time)
-    return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = columns_for(count)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(3.7 * columns + 1.3, 3.1 * rows + 0.2), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def _style(index: int) -> dict:
-    return {"color": f"C{index}", "linestyle": ("-", "--", ":")[index // 10 % 3]}
+    columns = (f"{probe}.{name}" for probe in probes for name in names)
+    return dict(zip(columns, values.reshape(len(times), -1).T, strict=True))
 
 
 def _circles(colour: str) -> dict:
     return {"color": colour, "linestyle": "", "marker": "o", "fillstyle": "none", "markersize": 5}
 
 
-def _finish(axes: Axes, labels: Labels, label: str, log_time: bool) -> None:
-    axes.ticklabel_format(scilimits=(-3, 5), useOffset=False, axis="x")
-    if axes.get_yscale() == "linear":
-        axes.ticklabel_format(scilimits=(-3, 5), axis="y")
-    axes.set(xlabel=labels.of_time("time"), ylabel=label, xscale="log" if log_time else "linear")
-    axes.grid(alpha=0.3)
+def _dots(colour: str, count: int) -> dict:
+    size = 1.5 if count > _DENSE else 3.5
+    return {"color": colour, "linestyle": "", "marker": "s", "markersize": size, "alpha": 0.7}

@@ -1,45 +1,87 @@
 """What the panels of a picture show, in which words and units."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 _NEGLIGIBLE = 1e-3  # of the largest component
+_WORDS = {"darcy": "Darcy", "mises": "Mises stress", "coulomb": "change of Coulomb stress"}
+
+
+class Unit(NamedTuple):
+    """One of it is `size` of the results' numbers. An empty name is left out of labels."""
+
+    name: str = ""
+    size: float = 1.0
+
+    def label(self, words: str) -> str:
+        return f"{words} [{self.name}]" if self.name else words
+
+    def text(self, value: float) -> str:
+        return f"{float(f'{value / self.size:.4g}'):g} {self.name}".rstrip()
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A case does not record its units, so they are given here; empty ones are left out."""
+    """`length` is the unit of displacements, which are far smaller than the `coordinate`s."""
 
     networks: Sequence[str]
-    length: str
-    pressure: str
-    time: str
+    length: Unit
+    pressure: Unit
+    time: Unit
+    coordinate: Unit
+    head: Unit
+    is_plane: bool = False  # Volumes are then per thickness.
 
     def of(self, name: str) -> str:
         """The label of a field, a component such as stress_xx, a coordinate or a probe's column."""
-        words, unit = self._words_and_unit(name)
-        return f"{words} [{unit}]" if unit else words
-
-    def _words_and_unit(self, name: str) -> tuple[str, str]:
-        words = name.replace("_", " ").replace("darcy", "Darcy").replace("mises", "Mises stress")
+        words = " ".join(_WORDS.get(word, word) for word in name.split("_"))
         if name in self.networks:
-            return "pressure" if len(self.networks) == 1 else f"{name} pressure", self.pressure
-        if name in ("ux", "uy", "uz"):
-            return f"displacement {name[1]}", self.length
-        if name in ("x", "y", "z") or name.startswith("displacement"):
-            return words, self.length
-        if name.startswith("darcy_flux"):
-            return words, self.length and f"{self.length}/{self.time}"
-        if name.startswith("storage"):
-            return words, self.pressure and f"1/{self.pressure}"
-        if name.startswith("mobility"):
-            return words, self.length and f"{self.length}²/({self.pressure} {self.time})"
-        return words, "" if name.startswith(("strain", "poisson")) else self.pressure
+            words = "pressure" if len(self.networks) == 1 else f"{name} pressure"
+        elif name in ("ux", "uy", "uz"):
+            words = f"displacement {name[1]}"
+        return self.unit(name).label(words)
 
-    def of_time(self, words: str) -> str:
-        return f"{words} [{self.time}]" if self.time else words
+    def shown(self, name: str, values: np.ndarray) -> np.ndarray:
+        """The results' numbers in the unit of that label."""
+        return values / self.unit(name).size
+
+    def unit(self, name: str) -> Unit:
+        length, pressure, time, base = self.length, self.pressure, self.time, self.head
+        if name in self.networks:
+            return pressure
+        stem = re.sub("^u[xyz]$", "displacement", name).partition("_")[0]
+        if stem in ("strain", "poisson") or not length.name:
+            return Unit()
+        power = 2 if self.is_plane else 3
+        volume = Unit(f"{base.name}³" + f"/{base.name}" * self.is_plane, base.size**power)
+        return {
+            **dict.fromkeys(("x", "y", "z", "distance"), self.coordinate),
+            "displacement": length,
+            "head": base,
+            "time": time,
+            "temperature": Unit("K"),
+            "darcy": Unit(f"{length.name}/{time.name}", length.size / time.size),
+            "storage": Unit(f"1/{pressure.name}", 1 / pressure.size),
+            "mobility": Unit(
+                f"{base.name}²/({pressure.name} {time.name})",
+                base.size**2 / (pressure.size * time.size),
+            ),
+            "volume": volume,
+            "force": self._force(power - 1),
+            "rate": Unit(f"{volume.name}/{time.name}", volume.size / time.size),
+        }.get(stem, pressure)
+
+    def _force(self, power: int) -> Unit:
+        """A pressure on an area, or on a length."""
+        pressure, base = self.pressure, self.head
+        if base.name == "m" and pressure.name in ("Pa", "kPa", "MPa"):
+            return Unit(pressure.name.replace("Pa", "N") + "/m" * self.is_plane, pressure.size)
+        name = f"{pressure.name} {base.name}" + "²" * (power == 2)
+        return Unit(name, pressure.size * base.size**power)
 
 
 def verbatim(text: str) -> str:
@@ -47,10 +89,15 @@ def verbatim(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def largest(values: np.ndarray) -> float:
+    """In size, of those that exist."""
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
 def significant(components: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Without those that vanish by symmetry, whose panels would show only the mesh's errors."""
-    sizes = {name: np.abs(values).max() for name, values in components.items()}
-    floor = _NEGLIGIBLE * max(sizes.values())
+    sizes = {name: largest(values) for name, values in components.items()}
+    floor = _NEGLIGIBLE * max(sizes.values(), default=0)
     return {name: values for name, values in components.items() if sizes[name] >= floor}
 
 

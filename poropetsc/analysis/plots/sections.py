@@ -28,30 +28,83 @@ class Slice:
     sample: sparse.csr_matrix  # (vertices, stored points)
     triangles: np.ndarray  # (triangles, 3)
     axes: tuple[int, ...]  # the two coordinates that lie in the plane
-    edges: np.ndarray | None = None  # (edges, vertices along each) of the cells of a 2D mesh
+    cells: np.ndarray  # (triangles,), the cell of each
+    edges: np.ndarray  # (segments, 2), on the faces of cells
+    outline: np.ndarray  # those of them on the faces of the body, and between its materials
+    plane: tuple[int, float] | None = None  # the axis across a cut, and its level
 
 
-def whole_section(results: Results) -> Slice:
-    """A 2D mesh, with each cell split finely enough to show curved sides and fields."""
-    lattice, simplices = _subdivide(results.cell_type, 2, _divisions(results, len(results.cells)))
-    triangles, edges = (
-        _repeated(local, len(lattice), len(results.cells))
-        for local in (simplices, _lattice_edges(results.cell_type, lattice))
-    )
-    return Slice(_sampler(results, results.cells, lattice), triangles, (0, 1), edges)
+def whole_section(
+    results: Results, present: np.ndarray | None = None, wanted: np.ndarray | None = None
+) -> Slice:
+    """A 2D mesh, with each cell split finely enough to show curved sides and fields.
+
+    The masks say which cells make up the body, and which of those to take.
+    """
+    cells = _chosen(np.ones(len(results.cells), dtype=bool), present, wanted)
+    lattice, simplices = _subdivide(results.cell_type, 2, _divisions(results, len(cells)))
+    triangles = _repeated(simplices, len(lattice), len(cells))
+    owners, reference = cells.repeat(len(simplices)), np.tile(lattice, (len(cells), 1))
+    lines = _lines(results, present, triangles, owners, reference)
+    sample = _sampler(results, results.cells[cells], lattice)
+    return Slice(sample, triangles, (0, 1), owners, *lines)
 
 
-def slice_section(results: Results, axis: int, level: float) -> Slice:
+def slice_section(
+    results: Results,
+    axis: int,
+    level: float,
+    present: np.ndarray | None = None,
+    wanted: np.ndarray | None = None,
+) -> Slice:
     """The cut through a 3D mesh where the coordinate `axis` is `level`. It may be empty."""
     heights = _heights(results.points[:, axis], level)
     of_cells = heights[results.cells]
     # A curved cell may bulge beyond its nodes.
-    cells = results.cells[np.abs(of_cells).min(axis=1) <= np.ptp(of_cells, axis=1)]
+    cells = _chosen(np.abs(of_cells).min(axis=1) <= np.ptp(of_cells, axis=1), present, wanted)
     lattice, simplices = _subdivide(results.cell_type, 3, _divisions(results, len(cells)))
-    sample = _sampler(results, cells, lattice)
+    sample = _sampler(results, results.cells[cells], lattice)
     cut = _cut(sample @ heights, _repeated(simplices, len(lattice), len(cells)))
+    triangles = np.arange(cut.shape[0]).reshape(-1, 3)
+    owners = cells[cut.indices[::6] // len(lattice)]
+    lines = _lines(results, present, triangles, owners, cut @ np.tile(lattice, (len(cells), 1)))
     in_plane = tuple(other for other in range(3) if other != axis)
-    return Slice(cut @ sample, np.arange(cut.shape[0]).reshape(-1, 3), in_plane)
+    return Slice(cut @ sample, triangles, in_plane, owners, *lines, (axis, level))
+
+
+def _chosen(*masks: np.ndarray | None) -> np.ndarray:
+    return np.flatnonzero(np.all([mask for mask in masks if mask is not None], axis=0))
+
+
+def _lines(
+    results: Results,
+    present: np.ndarray | None,
+    triangles: np.ndarray,
+    owners: np.ndarray,
+    reference: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `edges` and the `outline`, from where each vertex lies in its `reference` cell."""
+    cell = Element(results.cell_type)
+    # On a facet, the linear shape functions of its vertices add up to one.
+    shapes = cell.values(reference) if len(reference) else np.empty((0, cell.size))
+    on_facets = shapes[:, cell.facets].sum(axis=2) > 1 - 1e-9
+    sides = triangles[:, [[0, 1], [1, 2], [2, 0]]]
+    triangle, side, facet = np.nonzero(on_facets[sides].all(axis=2))
+    edges = sides[triangle, side]
+    return edges, edges[_unshared(results, present, np.unique(owners))[owners[triangle], facet]]
+
+
+def _unshared(results: Results, present: np.ndarray | None, cells: np.ndarray) -> np.ndarray:
+    """`(all cells, facets)`, right for these cells. Materials share no stored points."""
+    element = Element(results.cell_type)
+    vertices, touched = results.cells[:, : element.size], np.zeros(len(results.points), dtype=bool)
+    touched[vertices[cells]] = True
+    near = _chosen(touched[vertices].any(axis=1), present)
+    facets = np.sort(vertices[near][:, element.facets]).reshape(-1, element.facets.shape[1])
+    _, places, counts = np.unique(facets, axis=0, return_inverse=True, return_counts=True)
+    unshared = np.zeros((len(vertices), len(element.facets)), dtype=bool)
+    unshared[near] = counts[places].reshape(-1, len(element.facets)) == 1
+    return unshared
 
 
 def _heights(coordinates: np.ndarray, level: float) -> np.ndarray:
@@ -76,15 +129,6 @@ def _subdivide(cell_type: str, dim: int, divisions: int) -> tuple[np.ndarray, np
         corners = corners[(corners >= 0).all(axis=(1, 2))]
     lattice, places = np.unique(corners.reshape(-1, dim), axis=0, return_inverse=True)
     return lattice / divisions, places.reshape(-1, dim + 1)
-
-
-def _lattice_edges(cell_type: str, lattice: np.ndarray) -> np.ndarray:
-    """The points on each side of a 2D cell, which the lattice's order sorts along that side."""
-    cell = Element(cell_type)
-    start, end = cell.vertices[cell.facets.T]
-    normals = (end - start) @ [[0, 1], [-1, 0]]
-    distances = np.einsum("epd,ed->ep", lattice - start[:, None], normals)
-    return np.nonzero(np.isclose(distances, 0))[1].reshape(len(start), -1)
 
 
 def _repeated(local: np.ndarray, size: int, cells: int) -> np.ndarray:

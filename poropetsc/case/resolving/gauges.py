@@ -61,7 +61,9 @@ def _fault(entry: Entry, water: Water) -> Fault:
     along = np.sin(strike) * np.cross(north, up) + np.cos(strike) * north
     across = np.sin(dip) * np.cross(along, up) + np.cos(dip) * up
     slip = np.cos(rake) * along + np.sin(rake) * np.cross(across, along)
-    return Fault(given.friction, network, tuple(across), None if given.rake is None else tuple(slip))
+    return Fault(
+        given.friction, network, tuple(across), None if given.rake is None else tuple(slip)
+    )
 
 
 def _unit(vector: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -71,7 +71,9 @@ class GroupOutflow:
             place = np.eye(len(outlets))[outlets.index(outlet)]
             self._seeping -= self._summed(part.load("seepage"), outlet[1], place)
             entering += self._summed(part.load("flux"), outlet[1], place)
-        self._entered = supply(entering, None if stage.timeline.is_sampled else stage.timeline.loads)
+        self._entered = supply(
+            entering, None if stage.timeline.is_sampled else stage.timeline.loads
+        )
 
     def transferred(
         self,

@@ -1,0 +1,83 @@
+"""Chooses the units in which a run is shown."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from poropetsc.analysis.plots.labels import Labels, Unit, largest
+from poropetsc.analysis.profiles import is_in_si
+from poropetsc.case.errors import CaseError
+from poropetsc.case.keys.answers import SI_UNITS, unit_sizes
+from poropetsc.exceptions import InputError
+from poropetsc.results.reading import Results
+
+_METRE, _FOOT, _INCH = Unit("m"), Unit("ft", 0.3048), 0.0254
+# Each unit with the least number of it that it is taken for, from the smallest unit up.
+_MOVES = (Unit("µm", 1e-6), 0), (Unit("mm", 1e-3), 0.1), (_METRE, 2)
+_SIZES = (Unit("µm", 1e-6), 0), (Unit("mm", 1e-3), 1), (_METRE, 0.5), (Unit("km", 1e3), 5)
+_PRESSURES = (Unit("Pa"), 0), (Unit("kPa", 1e3), 2), (Unit("MPa", 1e6), 2)
+_TIMES = (
+    (Unit("ms", 1e-3), 0),
+    (Unit("s"), 0.1),
+    (Unit("min", 60), 5),
+    (Unit("h", 3600), 3),
+    (Unit("day", 86400), 3),
+    (Unit("year", 365.25 * 86400), 5),
+)
+_GLANCES = 5  # stored steps whose fields tell how large things get
+
+
+def labels_for(results: Results, names: Sequence[str] | None) -> Labels:
+    """A case in SI is converted to the units `names`, or the case's, or readable ones.
+
+    For any other case the names only say what its numbers are in.
+    """
+    case = results.case
+    networks = case.model.networks
+    is_plane = results.points.shape[1] == 2 and not case.mesh.axisymmetric
+    if not is_in_si(results) or (names and not any(names)):
+        if names and any(names) and tuple(names) != SI_UNITS:
+            logging.getLogger("poropetsc").warning(
+                "warning: the run is not known to be in SI, so --units names the units of its "
+                'numbers and converts nothing. To convert, give a value its unit, as in "30 day"'
+            )
+        length, pressure, time = map(Unit, names or SI_UNITS)
+        return Labels(networks, length, pressure, time, length, length, is_plane)
+    names = names or case.output.units
+    length, pressure, time = _named(names) if names else _readable(results)
+    size = float(np.ptp(results.points, axis=0).max())
+    if names and 1 <= size / length.size <= 2000:
+        coordinate = length
+    else:
+        is_imperial = np.isclose(length.size, [_INCH, _FOOT.size]).any()
+        coordinate = _FOOT if is_imperial else _fitting(_SIZES, size)
+    head = coordinate if coordinate.size < 1 else _METRE
+    return Labels(networks, length, pressure, time, coordinate, head, is_plane)
+
+
+def _named(names: Sequence[str]) -> list[Unit]:
+    try:
+        return list(map(Unit, names, unit_sizes(names)))
+    except CaseError as error:
+        raise InputError(f"--units: {error}") from None
+
+
+def _readable(results: Results) -> list[Unit]:
+    steps = np.unique(np.linspace(0, len(results.times) - 1, _GLANCES).astype(int)).tolist()
+
+    def size(fields: Sequence[str], quantities: Sequence[str]) -> float:
+        stored = [largest(results.field(name, step)) for name in fields for step in steps]
+        probed = (v for name, v in results.probes.items() if name.rpartition(".")[2] in quantities)
+        return max([*stored, *map(largest, probed)])
+
+    networks = results.case.model.networks
+    return [
+        _fitting(_MOVES, size(["displacement"], ("ux", "uy", "uz")) or 1e-3),
+        _fitting(_PRESSURES, size(networks, networks)),
+        _fitting(_TIMES, results.balance["time"][-1] or 1),
+    ]
+
+
+def _fitting(choices: Sequence[tuple[Unit, float]], size: float) -> Unit:
+    return [unit for unit, least in choices if size >= least * unit.size][-1]

@@ -1,0 +1,1 @@
+"""A run as one HTML page, which needs no other file."""

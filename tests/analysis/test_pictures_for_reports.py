@@ -1,0 +1,143 @@
+"""Units, profiles, measurements, marks, windows, colours and the formats of files."""
+
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+from support.commands import document, refusal
+from support.stored import dig_out_the_crust, two_layers
+
+import poropetsc
+from poropetsc.analysis.plots.colours import colour_scale
+from poropetsc.analysis.plots.pictures import Pictures, View
+
+DAY = 86400
+SETTLEMENTS = [["2 day", "30 mm"], ["25 day", "140 mm"], ["50 day", "150 mm"]]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("layers")
+    observation = [{"probe": "top.uy", "table": {"table": SETTLEMENTS}, "factor": -1}]
+    two_layers(folder, observation=observation, well=[{"at": [16, 4], "rate": 0}])
+    return folder
+
+
+@pytest.fixture(scope="module")
+def results(folder):
+    return poropetsc.open(folder)
+
+
+@pytest.fixture(scope="module")
+def figures(results):
+    return figures_of(results)
+
+
+def figures_of(results, **view):
+    return dict(Pictures(results, View(**view)).all())
+
+
+def panel(figure, label):
+    (axes,) = (a for a in figure.axes if label in (a.get_xlabel(), a.get_ylabel(), a.get_title()))
+    return axes
+
+
+def test_a_case_in_si_is_shown_in_readable_units_with_its_measurements(results, figures):
+    for name in ("probes", "observations"):
+        axes = panel(figures[name], "displacement y [mm]")
+        assert axes.get_xlabel() == "time [day]"
+        assert axes.lines[0].get_xdata() == pytest.approx([0, 10, 20, 30])
+        assert axes.lines[0].get_ydata() == pytest.approx(1000 * results.probes["top.uy"])
+        assert axes.lines[1].get_xydata() == pytest.approx(np.array([[2, -30], [25, -140]]))
+    assert figures["field-p"].texts[0].get_text().startswith("t = 30 day")
+
+
+@pytest.mark.parametrize(
+    ("units", "labels", "sizes"),
+    [
+        (("in", "psi", "h"), ("pressure [psi]", "x [in]"), (6894.757, 0.0254)),
+        (("mm", "MPa", "year"), ("pressure [MPa]", "x [m]"), (1e6, 1)),
+        (("", "", ""), ("pressure", "x"), (1, 1)),
+    ],
+)
+def test_named_units_convert(results, units, labels, sizes):
+    pictures = Pictures(results, View(units=units, magnify=0, time=0))
+    axes = next(pictures.film("p").frames).axes[0]
+    assert (axes.get_title(), axes.get_xlabel()) == labels
+    assert axes.dataLim.max == pytest.approx(np.array([20, 10]) / sizes[1])
+    highest = max(results.field("p", step).max() for step in range(4))
+    assert axes.collections[1].get_clim()[1] == pytest.approx(highest / sizes[0])
+
+
+def test_isochrones_stand_upright_and_a_surface_lies_flat(results, figures):
+    axes = panel(figures["line-axis"], "pressure [kPa]")
+    assert len(axes.lines) == 4 and axes.get_ylabel() == "y [m]"
+    pressure, y = axes.lines[1].get_data()
+    expected = results.at(np.column_stack([0 * y, y]), "p", 10 * DAY)
+    assert 1000 * pressure == pytest.approx(expected)
+    assert [text.get_text() for text in axes.texts] == ["crust", "clay"]
+    surface = panel(figures["line-surface"], "displacement y [mm]")
+    assert surface.get_xlabel() == "x [m]"
+    start = surface.lines[-1].get_xydata()[0]
+    assert start == pytest.approx([0, 1000 * results.probes["top.uy"][-1]])
+
+
+def test_layers_probes_and_wells_are_marked_in_view(results):
+    def drawn(**view):
+        return next(Pictures(results, View(magnify=0, **view)).film("p").frames).axes[0]
+
+    whole = drawn()
+    assert {text.get_text() for text in whole.texts} == {"top", "deep", "crust", "clay"}
+    _, outline, *marks = (line.get_xydata() for line in whole.lines)
+    assert np.nansum(np.linalg.norm(np.diff(outline, axis=0), axis=1)) == pytest.approx(100)
+    assert np.vstack(marks) == pytest.approx(np.array([[0, 10], [2, 4], [16, 4]]))
+    assert not drawn(marks=False).texts
+
+    far = drawn(window=(16, 20, 0, 6))
+    assert (far.get_xlim(), far.get_ylim()) == ((16, 20), (0, 6))
+    assert {text.get_text() for text in far.texts} <= {"clay"}
+    assert far.collections[1].get_clim()[1] < 0.5 * whole.collections[1].get_clim()[1]
+
+
+def test_a_trace_of_suction_costs_no_colours_and_real_suction_only_its_share():
+    values, areas = np.linspace(0, 100, 1000), np.ones(1000)
+    trace = colour_scale(np.r_[-40, values[1:]], areas)
+    assert (trace.style["vmin"], trace.style["vmax"], trace.extend) == (0, 100, "min")
+    real = colour_scale(1.3 * values - 30, areas)
+    assert (real.style["vmin"], real.style["vmax"]) == pytest.approx((-30, 100))
+    assert real.style["cmap"](30 / 130)[:3] == pytest.approx([1, 1, 1], abs=0.05)
+
+
+def test_ground_that_is_gone_is_not_drawn(folder, tmp_path):
+    results = dig_out_the_crust(shutil.copytree(folder, tmp_path / "dug"))
+    figures = figures_of(results, magnify=0)
+    axes = figures["field-p"].axes[0]
+    assert axes.collections[1].get_clim() == pytest.approx(
+        (np.nanmin(results.field("p")) / 1000, np.nanmax(results.field("p")) / 1000), rel=0.01
+    )
+    assert axes.get_ylim()[1] < 8.5
+    pressure, y = panel(figures["line-axis"], "pressure [kPa]").lines[-1].get_data()
+    assert np.isnan(pressure[y > 8.01]).all() and np.isfinite(pressure[y <= 8]).all()
+    assert np.isnan(panel(figures["probes"], "displacement y [mm]").lines[0].get_ydata()[-1])
+    frames = list(Pictures(results, View()).film("").frames)
+    assert len(frames) == 4 and len({frame.axes[0].get_ylim() for frame in frames}) == 1
+
+
+@pytest.mark.slow
+def test_the_formats_the_resolution_and_the_animation(folder, tmp_path):
+    def written(*flags):
+        return document("plot", folder, "-o", tmp_path, "--line", "axis", *flags)["files"]
+
+    assert written("--format", "pdf", "--animate")[-1].endswith("field-p.gif")
+    assert (tmp_path / "line-axis.pdf").read_bytes().startswith(b"%PDF")
+    assert Image.open(tmp_path / "field-p.gif").n_frames == 4
+    written("--format", "svg", "--units", "cm,kPa,h", "--times", "10 day,30 day")
+    text = (tmp_path / "line-axis.svg").read_text()
+    assert ">displacement y [cm]<" in text and ">t = 240 h<" in text and "t = 480" not in text
+    widths = [Image.open(written("--dpi", dpi)[0]).width for dpi in (50, 100)]
+    assert widths[1] == pytest.approx(2 * widths[0], rel=0.03)
+
+
+def test_a_unit_of_the_wrong_kind_is_refused(folder):
+    assert '"kg" is not a unit of pressure' in refusal("plot", folder, "--units", "mm,kg,day")
