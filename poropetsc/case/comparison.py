@@ -28,6 +28,8 @@ def differences(old_resolved: dict[str, Any], new_resolved: dict[str, Any]) -> l
     free: set[Location] = set(_FREE)
     if "file" in old_resolved["mesh"] and "file" in new_resolved["mesh"]:
         free.add(("mesh", "file"))
+    if "from" in old_resolved["initial"] and "from" in new_resolved["initial"]:
+        free.add(("initial", "from"))  # The checkpoint has all that it gave.
     if new["end"] > old["end"]:
         free.add(("time", "end"))
         if "steps" in old and "steps" in new:

@@ -116,6 +116,12 @@ class Case(Section):
         """Whether any value was given with a unit, so that plain numbers are in SI too."""
         return self._in_si
 
+    @property
+    def is_staged(self) -> bool:
+        """Whether anything starts or stops."""
+        tables = (*self.material, *self.boundary, *self.source, *self.well)
+        return any(table.given("start", "stop") for table in tables)
+
     def with_overrides(self, overrides: Sequence[str]) -> Self:
         """Return a changed copy; each override is `KEY=VALUE`, as for `--set`."""
         return self.from_document(self._written, self._origin, self._folder, overrides)
@@ -135,6 +141,11 @@ class Case(Section):
         case._read(tables, self._origin, scope, ())
         case._sheets = scope.sheets
         return case
+
+    def with_defaults(self, tables: dict[str, dict[str, Any]]) -> Self:
+        """Return a copy that has the keys of these tables, as far as it has none of its own."""
+        filled = {name: keys | self._written.get(name, {}) for name, keys in tables.items()}
+        return self.from_document(self._written | filled, self._origin, self._folder)
 
     def resolved(self) -> dict[str, Any]:
         """Return the case as JSON data: in SI, with defaults filled in and tables inlined."""
@@ -187,6 +198,7 @@ class Case(Section):
         _check_regions(self.material)
         settle_ground(self.model, self.material, self.boundary, self.initial, in_si=current().in_si)
         _check_times(self)
+        _check_stages(self)
         _check_tables(self)
         _check_fields(self)
         wells = [name for well in self.well if (name := dict(well).get("name"))]
@@ -213,14 +225,17 @@ def _prepared(scope: Scope, document: dict[str, Any]) -> Scope:
 def _check_regions(materials: tuple[Material, ...]) -> None:
     if not materials:
         raise CaseError("is empty; add a [[material]]", "material")
-    for index, material in enumerate(materials):
-        if material.region is None and len(materials) > 1:
-            cause = "has no region, so it covers the cells of the other materials too"
-            raise CaseError(f"{cause}; give it a region", "material", index)
     for (first, one), (second, other) in combinations(enumerate(materials), 2):
-        if shared := [group for group in one.region or () if group in (other.region or ())]:
+        if not one.coexists_with(other):
+            continue
+        if one.region is None or other.region is None:
+            cause = "has no region, so it covers the cells of the other materials too"
+            index = first if one.region is None else second
+            raise CaseError(f"{cause}; give it a region", "material", index)
+        if shared := [group for group in one.region if group in other.region]:
             cause = f"{listing(map(shown, shared))} is also in material[{first}]"
-            raise CaseError(f"{cause}; give each cell one material", "material", second, "region")
+            cure = "give each cell one material at a time"
+            raise CaseError(f"{cause}; {cure}", "material", second, "region")
 
 
 def _check_manufacture(case: Case) -> None:
@@ -246,6 +261,16 @@ def _check_times(case: Case) -> None:
     if (last := max(case.output.times or (0,))) > case.time.end * (1 + SAME_TIME):
         cause = f"{last:.15g} lies after time.end, {case.time.end:.15g}"
         raise CaseError(f"{cause}; delete it or run for longer", "output", "times")
+
+
+def _check_stages(case: Case) -> None:
+    if not (case.is_staged or case.initial.earlier_run):
+        return
+    cause = "cannot go with start, stop or initial.from; delete one of the two"
+    if case.time.start != "computed":
+        raise CaseError(cause, "time", "start")
+    if case.exact and case.exact.displacement:
+        raise CaseError(cause, "exact", "displacement")
 
 
 def _check_tables(case: Case) -> None:

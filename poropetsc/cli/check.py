@@ -32,13 +32,13 @@ def main(arguments: argparse.Namespace) -> int:
     case = load_case(arguments.case, arguments.overrides)
     from mpi4py import MPI
 
-    from poropetsc.simulation import Simulation
+    from poropetsc.running.earlier_run import on_same_site, open_simulation
 
     if message := launcher_mismatch(MPI.COMM_WORLD.size):
         raise InputError(message)
     with (
         making_room_for_json(arguments.json),
-        closing(Simulation(case, MPI.COMM_WORLD)) as simulation,
+        closing(open_simulation(on_same_site(case, MPI.COMM_WORLD), MPI.COMM_WORLD)) as simulation,
         all_or_abort(MPI.COMM_WORLD),
     ):
         findings = _findings(simulation)
@@ -66,11 +66,11 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
         "arrays": describe_arrays(simulation.case, mesh),
         "tables": simulation.case.tables(),
         "materials": material_properties(simulation.stage.domain),
-        "unknowns": simulation.unknowns,
+        "unknowns": simulation.model.unknowns,
         "memory_bytes": simulation.estimated_bytes,
-        "method": simulation.method,
-        "coupling": simulation.coupling,
-        "sharp_coupling": simulation.sharp_coupling(),
+        "method": simulation.model.method,
+        "coupling": simulation.model.coupling,
+        "sharp_coupling": simulation.model.sharp_coupling(),
         "scheme": simulation.choice.scheme,
         "reason": simulation.choice.reason,
         "order": time.order,

@@ -105,7 +105,8 @@ class _FacetNodes:
         self.areas = np.linalg.norm(vectors, axis=1)
         self.normals = vectors / self.areas[:, None]
         # An order that is the same under every partition.
-        cell_order = self.groups * space.mesh.total_cells + space.mesh.cell_ids[cells]
+        ids = space.mesh.cell_ids
+        cell_order = self.groups * (int(parallel.largest(space.comm, ids)) + 1) + ids[cells]
         self._order = cell_order * len(on_facets) + local
         keys = space.global_index[self.nodes, None].astype(np.int64)
         self._by_node = parallel.ReduceByKey(space.comm, keys)

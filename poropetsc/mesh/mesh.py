@@ -12,8 +12,11 @@ from mpi4py import MPI
 
 from poropetsc.case.errors import suggestion
 from poropetsc.exceptions import InputError
+from poropetsc.mesh.reference import Element
 from poropetsc.mesh.sources import SourceFile
+from poropetsc.parallel import ReduceByKey
 
+EXPOSED = "exposed"  # the group of the facets that a part of a mesh has bare, and the whole has not
 _LISTED_GROUPS = 20
 # Geometry kernels leave points of the axis at x = ±1e-16 or so, relative to the mesh's width.
 _AXIS_TOLERANCE = 1e-10
@@ -65,7 +68,7 @@ class Mesh:
     total_cells: int
     fingerprint: str  # differs between meshes, and not between partitions of one mesh
     cells: np.ndarray  # (cells, vertices): vertex ids in Basix's order, positively oriented
-    cell_ids: np.ndarray  # (cells,), in range(total_cells)
+    cell_ids: np.ndarray  # (cells,), in range(total_cells) of the whole mesh
     coordinates: np.ndarray  # (cells, nodes, dim), in the order of Basix's Lagrange element
     shared_vertices: np.ndarray  # sorted ids of the vertices that other ranks hold too
     groups: tuple[Group, ...]  # the same list on every rank
@@ -81,6 +84,7 @@ class Mesh:
     file_axes: tuple[int, ...] = (0, 1, 2)  # those of the file that are x, y and perhaps z here
     # `boundary` and `xmin` to `zmax`, as far as `groups` leaves the names. They have no numbers.
     standard_groups: tuple[Group, ...] = ()
+    whole_cells: np.ndarray | None = None  # of a part: its cells' places in the whole mesh
 
     @property
     def dim(self) -> int:
@@ -104,6 +108,17 @@ class Mesh:
             cure = suggestion(name, dict.fromkeys(names))
         raise InputError(f"{key}: the mesh has no array {name!r}; {cure}")
 
+    def first_and_alone(self, dim: int, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which pairs are of their entity's lowest cell, and of its only one. Collective.
+
+        The (cell, local entity) pairs must list each entity from all its cells.
+        """
+        corners = Element(self.cell_type).entities[dim][entities[:, 1]]
+        sides = ReduceByKey(self.comm, np.sort(self.cells[entities[:, :1], corners], axis=1))
+        ids = self.cell_ids[entities[:, 0]]
+        lowest = sides.reduce(ids, np.minimum)
+        return ids == lowest, sides.reduce(ids, np.maximum) == lowest
+
     def _find(self, name: str | int, dims: Collection[int], key: str) -> list[Group]:
         named = [g for g in self._all_groups if g.is_named and _same_text(g.name, name)]
         matches = named or [g for g in self.groups if str(g.number) == str(name)]
@@ -117,6 +132,8 @@ class Mesh:
             )
         chosen = fitting if named else [max(fitting, key=lambda group: group.dim)]
         if chosen[0] in self.standard_groups and not chosen[0].size:
+            if name == EXPOSED:
+                return chosen
             raise InputError(
                 f"{key}: the group {name!r} is empty, since no facet lies flat in that side of the "
                 "mesh's bounding box. Choose the facets by a test in [mesh.groups]."

@@ -14,7 +14,7 @@ from poropetsc.exceptions import InputError
 from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.reference import Element
 from poropetsc.mesh.sampling import points_in, vertices_of
-from poropetsc.parallel import ReduceByKey, bounds, together
+from poropetsc.parallel import bounds, together
 
 # Coordinates are taken to be rounded like single precision, in which many files store them, but
 # by no more than a share of the shortest edge on the boundary.
@@ -119,19 +119,10 @@ def _with_group(mesh: Mesh, name: str, by_dim: dict[int, np.ndarray], key: str) 
     for dim, entities in by_dim.items():
         first, exterior = np.ones(len(entities), dtype=bool), np.zeros(len(entities), dtype=bool)
         if dim < mesh.dim:
-            first, exterior = _first_and_exterior(mesh, entities)
+            first, exterior = mesh.first_and_alone(dim, entities)
         size = mesh.comm.allreduce(int(first.sum()))
         groups.append(Group(name, number, dim, size, entities, first, exterior))
     return replace(mesh, groups=(*mesh.groups, *groups))
-
-
-def _first_and_exterior(mesh: Mesh, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For pairs that list each facet from all its sides. Collective."""
-    vertices = mesh.cells[facets[:, :1], Element(mesh.cell_type).facets[facets[:, 1]]]
-    sides = ReduceByKey(mesh.comm, np.sort(vertices, axis=1))
-    ids = mesh.cell_ids[facets[:, 0]]
-    lowest = sides.reduce(ids, np.minimum)
-    return ids == lowest, sides.reduce(ids, np.maximum) == lowest
 
 
 def _exterior(mesh: Mesh, name: str, chosen: np.ndarray) -> Group:

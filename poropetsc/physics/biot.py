@@ -29,7 +29,7 @@ from poropetsc.physics.terms import (
 def biot_terms(problem: Problem, *, lacks_bulge: bool) -> list[Term]:
     """`lacks_bulge` says that the pressure's elements cannot hold a hydrostatic pressure."""
     terms = [*_materials(problem), *_sources(problem), *weight_terms(problem)]
-    terms += _sinking(problem)
+    terms += [*initial_stress_terms(problem), *_sinking(problem)]
     for condition in problem.conditions:
         terms += _boundary(condition)
     return [*terms, *_bulges(problem)] if lacks_bulge else terms
@@ -47,6 +47,15 @@ def weight_terms(problem: Problem) -> Iterator[Term]:
         assert medium.density and problem.gravity
         weight = [medium.density * g for g in problem.gravity]
         yield from _components("force", U, weight, Region(medium=medium))
+
+
+def initial_stress_terms(problem: Problem) -> Iterator[Term]:
+    """-ε(v) : σ'₀, in the materials that were there at the start."""
+    strain = strain_argument(problem)
+    for cells in (Region(medium=medium) for medium in problem.media if not medium.placed):
+        for i, row in enumerate(problem.initial.effective_stress or ()):
+            for j, value in enumerate(row):
+                yield LoadTerm("force", strain, -value, partial(_strain_component, i, j), cells)
 
 
 def traction_terms(condition: Condition) -> Iterator[Term]:
@@ -70,9 +79,6 @@ def _materials(problem: Problem) -> Iterator[Term]:
     yield replace(mass_term(laws.storage), data=lambda m: m.storage)
     if any(medium.exchange for medium in problem.media):
         yield replace(mass_term(laws.exchange), operator="exchange")
-    for i, row in enumerate(problem.initial.effective_stress or ()):
-        for j, value in enumerate(row):
-            yield LoadTerm("force", strain, -value, partial(_strain_component, i, j))
 
 
 def _sources(problem: Problem) -> Iterator[Term]:

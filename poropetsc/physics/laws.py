@@ -131,7 +131,7 @@ def strain(at: Context, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
 def initial_stress(at: Context) -> np.ndarray:
     """The effective stress at zero displacement."""
     given = at.problem.initial.effective_stress
-    return at(given) if given else np.zeros((1, 1, 3, 3))
+    return at(given) if given and not at.medium.placed else np.zeros((1, 1, 3, 3))
 
 
 def pore_stress(at: Context, p: np.ndarray) -> np.ndarray:

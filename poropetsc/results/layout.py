@@ -29,6 +29,11 @@ def field_path(name: str) -> str:
     return f"VTKHDF/PointData/{name}"
 
 
+def cell_field_path(name: str) -> str:
+    """The same for an array on the cells that changes in time."""
+    return f"VTKHDF/CellData/{name}"
+
+
 def array_path(place: str, name: str, taken: Collection[str]) -> str:
     """The dataset of a mesh's array in "CellData" or "PointData", beside the names `taken`."""
     name = re.sub(r"[/.]", "_", name)  # VTKHDF allows neither.
@@ -75,6 +80,7 @@ class Layout:
     capacity: int  # steps
     run: str  # tells this run, with its resumptions, from a later one in the same folder
     arrays: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the mesh's: shapes by path
+    cell_fields: dict[str, str] = field(default_factory=dict)  # of a run in stages: their types
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
@@ -93,6 +99,7 @@ class Layout:
             capacity=file[TIMES].maxshape[0],
             run=run_of(file),
             arrays={path: file[path].shape for path in json.loads(ours.get("arrays", "[]"))},
+            cell_fields=json.loads(ours.get("cell_fields", "{}")),
         )
 
     def attributes(self, steps: int) -> dict[str, dict[str, Any]]:
@@ -109,6 +116,7 @@ class Layout:
                 "dim": self.dim,
                 "fields": text(json.dumps(list(self.fields))),
                 **({"arrays": text(json.dumps(list(self.arrays)))} if self.arrays else {}),
+                **({"cell_fields": text(json.dumps(self.cell_fields))} if self.cell_fields else {}),
             },
         }
 
@@ -141,7 +149,11 @@ class Layout:
     def history(self, steps: int) -> dict[str, Blank]:
         """The datasets that gain rows with each step, as far as `steps` steps fill them."""
         rows = steps * self.points
-        return {field_path(name): Blank((rows, *shape)) for name, shape in self.fields.items()}
+        of_cells = {
+            cell_field_path(name): Blank((steps * self.cells,), np.dtype(kind))
+            for name, kind in self.cell_fields.items()
+        }
+        return {field_path(n): Blank((rows, *shape)) for n, shape in self.fields.items()} | of_cells
 
     def _step_offsets(self) -> dict[str, np.ndarray]:
         steps = np.arange(self.capacity)
@@ -154,6 +166,7 @@ class Layout:
             "ConnectivityIdOffsets": zeros[:, None],
             "CellDataOffsets/material": zeros,
             **{f"PointDataOffsets/{name}": steps * self.points for name in self.fields},
+            **{f"CellDataOffsets/{name}": steps * self.cells for name in self.cell_fields},
         }
         for _, place, name in (path.split("/") for path in self.arrays):
             offsets[f"{place}Offsets/{name}"] = zeros

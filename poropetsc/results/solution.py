@@ -36,6 +36,8 @@ class SolutionWriter:
         self._first_point = first_point
         self._times = times
         self._published = 0
+        self._first_cell = 0
+        self._cells_to_file_order: DistributedLookup | None = None
         self._to_file_order: DistributedLookup | None = None
         self._file: h5py.File | None = None
 
@@ -52,6 +54,7 @@ class SolutionWriter:
         arrays, shapes = _mesh_arrays(comm, grid, layout)
         layout = replace(layout, arrays=shapes)
         writer = cls(comm, path, layout, offset(comm, len(grid.points)), [0.0])
+        writer._first_cell = offset(comm, len(grid.cells))
         file = writer._create_partial(layout)
         geometry = _geometry(comm, grid, writer._first_point)
         hdf5.write_rows(comm, file, geometry | arrays | writer._blocks(0, fields))
@@ -61,14 +64,19 @@ class SolutionWriter:
         return writer
 
     @classmethod
-    def reopen(cls, comm: MPI.Intracomm, path: Path, labels: np.ndarray, count: int) -> Self:
-        """Go on after the first `count` steps of a file, from points with these `labels`."""
+    def reopen(cls, comm: MPI.Intracomm, path: Path, grid: "OutputGrid", count: int) -> Self:
+        """Go on after the first `count` steps of a file, from any partition of its grid."""
         with together(comm), hdf5.reading(path) as file:
             layout, times = Layout.read(file), file[names.TIMES][:count].tolist()
             rows = hdf5.share(comm, layout.points)
             stored_labels = file[names.POINT_LABELS][rows]
+            cells = hdf5.share(comm, layout.cells)
+            stored_ids = file[names.CELL_IDS][cells]
         writer = cls(comm, path, layout, rows.start, times)
-        writer._to_file_order = DistributedLookup(comm, labels, stored_labels)
+        writer._to_file_order = DistributedLookup(comm, grid.labels, stored_labels)
+        if layout.cell_fields:
+            writer._first_cell = cells.start
+            writer._cells_to_file_order = DistributedLookup(comm, grid.cell_ids, stored_ids)
         writer.publish()  # Later steps must be withdrawn before they are overwritten.
         return writer
 
@@ -78,7 +86,7 @@ class SolutionWriter:
         return len(self._times)
 
     def append(self, time: float, fields: Mapping[str, np.ndarray]) -> None:
-        """Add a step. `fields` has a row for each of this rank's points."""
+        """Add a step. `fields` has a row for each of this rank's points, or cells."""
         if self.count == self.layout.capacity:
             self.rebuild(2 * self.count, self.layout.case)
         if not self._file:  # A closed file is false too.
@@ -121,7 +129,12 @@ class SolutionWriter:
     def _blocks(self, step: int, fields: Mapping[str, np.ndarray]) -> hdf5.Blocks:
         first = step * self.layout.points + self._first_point
         order = self._to_file_order.fetch if self._to_file_order else np.asarray
-        return {names.field_path(name): (first, order(fields[name])) for name in self.layout.fields}
+        blocks = {names.field_path(n): (first, order(fields[n])) for n in self.layout.fields}
+        first = step * self.layout.cells + self._first_cell
+        order = self._cells_to_file_order.fetch if self._cells_to_file_order else np.asarray
+        for name in self.layout.cell_fields:
+            blocks[names.cell_field_path(name)] = first, order(fields[name])
+        return blocks
 
 
 def _geometry(comm: MPI.Intracomm, grid: "OutputGrid", first_point: int) -> hdf5.Blocks:
@@ -144,7 +157,7 @@ def _mesh_arrays(
     comm: MPI.Intracomm, grid: "OutputGrid", layout: Layout
 ) -> tuple[hdf5.Blocks, dict[str, tuple[int, ...]]]:
     """This rank's rows of each, and their whole shapes."""
-    blocks, shapes, taken = {}, {}, {"material", *layout.fields}
+    blocks, shapes, taken = {}, {}, {"material", *layout.fields, *layout.cell_fields}
     for place, arrays, total in (
         ("CellData", grid.cell_arrays, layout.cells),
         ("PointData", grid.point_arrays, layout.points),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -22,10 +23,10 @@ class TableWriter:
         self._lines: list[str] = []
 
     def append(self, row: Mapping[str, float]) -> None:
-        """Add a row; the first one of a file also gives the header."""
+        """Add a row; the first one of a file also gives the header. NaN is left blank."""
         if not self.size and not self._lines:
             self._lines.append(_header(row))
-        self._lines.append(",".join(repr(float(value)) for value in row.values()) + "\n")
+        self._lines.append(",".join(map(_cell, row.values())) + "\n")
 
     def flush(self) -> None:
         """Write the collected rows, and drop whatever else the file held beyond its size."""
@@ -39,10 +40,16 @@ def read_table(path: Path) -> dict[str, np.ndarray]:
         data = path.read_bytes()
         text = data[: data.rfind(b"\n") + 1].decode("utf-8-sig")
         header, *rows = csv.reader(io.StringIO(text, newline=""))
+        if b",," in data or b",\n" in data:
+            rows = [[cell or "nan" for cell in row] for row in rows]
         columns = np.array(rows, dtype=float).reshape(len(rows), len(header)).T
     except (OSError, ValueError, csv.Error) as error:
         raise disk.damaged(path, f"is missing or damaged ({error})") from None
     return {name.removeprefix("'"): column for name, column in zip(header, columns, strict=True)}
+
+
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else repr(float(value))
 
 
 def _header(names: Iterable[str]) -> str:

@@ -18,7 +18,7 @@ from poropetsc.results.checkpoint import Record, fetch_rows
 from poropetsc.results.folder import bring_back, claim, discard_old, set_aside
 from poropetsc.results.format import CHECKPOINT, SUMMARY
 from poropetsc.results.summary import read_summary
-from poropetsc.running import resuming
+from poropetsc.running import earlier_run, resuming
 from poropetsc.running.failure import all_or_abort
 from poropetsc.running.limits import Limits
 from poropetsc.running.mesh_keeper import MeshKeeper
@@ -45,15 +45,23 @@ def launch(
     Runs that name the same folder as their `study` share one mesh of each file.
     """
     _check_request(force, resume)
+    if case.initial.earlier_run and case.initial.earlier_run.resolve() == folder.resolve():
+        raise InputError(
+            f"{case.origin}: initial.from: is this run's own folder. Write into another one; or, "
+            "to let that run go on, give its case a later time.end and take --resume."
+        )
     with (
         _leaving_together(comm),
         catching_stop_signals() as signals,
         claim(comm, folder, force=force, resume=resume) as old,
     ):
         with all_or_abort(comm):
+            resumed = folder if old else None
+            case = earlier_run.on_same_site(case, comm, resumed)
             record = resuming.load_record(comm, folder, case) if old else None
             keeper = MeshKeeper(case, folder, study)
-            simulation = Simulation(case, comm, partial(keeper.load, comm, record))
+            load_mesh = partial(keeper.load, comm, record)
+            simulation = earlier_run.open_simulation(case, comm, load_mesh, resumed)
         with closing(simulation), all_or_abort(comm):
             return _Launch(simulation, keeper, folder, limits, progress).run(record, signals)
 

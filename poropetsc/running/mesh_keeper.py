@@ -11,14 +11,13 @@ from mpi4py import MPI
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.build import build_mesh
-from poropetsc.mesh.files.reading import read_mesh
 from poropetsc.mesh.mesh import Mesh, fingerprint, refined_fingerprint
 from poropetsc.mesh.sources import changed_files
 from poropetsc.results import disk
 from poropetsc.results.checkpoint import Record
 from poropetsc.results.format import MESH
 from poropetsc.results.stored_mesh import read_origin, read_stored_mesh, write_mesh
-from poropetsc.running import resuming
+from poropetsc.running import earlier_run, resuming
 
 _STUDY_MESH = "study-mesh-{}.h5"
 
@@ -94,7 +93,7 @@ class MeshKeeper:
         return self._copy(read_stored_mesh(path)) if path.exists() else mesh
 
     def _read(self, file: Path) -> Mesh:
-        return read_mesh(file, self._case.mesh.scale, f"{self._key}.file")
+        return earlier_run.read_for(self._case, file)
 
     def _copy(self, mesh: Mesh) -> Mesh:
         disk.partial(self._path).unlink(missing_ok=True)  # The study may hold a link to it.

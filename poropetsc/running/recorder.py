@@ -1,6 +1,5 @@
 """Copies the state of a simulation into the files of its folder."""
 
-import math
 import os
 import time
 from collections.abc import Iterator
@@ -47,7 +46,7 @@ class Recorder:
             self._append_rows()
             grid, fields = self._simulation.output_grid(), self._fields()
             layout = _plan(self._simulation, grid, fields)
-            path = self._folder / SOLUTION
+            path, fields = self._folder / SOLUTION, fields | self._simulation.cell_fields()
             self._solution = SolutionWriter.create(self._comm, path, layout, grid, fields)
             self._publish()
 
@@ -57,8 +56,8 @@ class Recorder:
             self._field_step = record.field_step
             for name, table in self._tables.items():
                 table.size = record.table_sizes[name]
-            path, labels = self._folder / SOLUTION, self._simulation.output_grid().labels
-            self._solution = SolutionWriter.reopen(self._comm, path, labels, record.field_count)
+            path, grid = self._folder / SOLUTION, self._simulation.output_grid()
+            self._solution = SolutionWriter.reopen(self._comm, path, grid, record.field_count)
             self._publish()
             self._make_room()
 
@@ -119,19 +118,21 @@ class Recorder:
     def _append_rows(self) -> None:
         simulation = self._simulation
         for name, row in ((PROBES, simulation.probe_row()), (BALANCE, simulation.balance_row())):
-            if not all(map(math.isfinite, row.values())):
+            if self._is_blown_up(np.array(list(row.values())), may_be_blank=name == PROBES):
                 raise self._blown_up()
             if self._comm.rank == 0:
                 self._tables[name].append({"time": simulation.time} | row)
 
     def _fields(self) -> dict[str, np.ndarray]:
         fields = self._simulation.fields()
-        if self._comm.allreduce(not all(np.isfinite(values).all() for values in fields.values())):
+        if self._comm.allreduce(any(map(self._is_blown_up, fields.values()))):
             raise self._blown_up()
         return fields
 
     def _append_fields(self) -> None:
-        self._solution.append(self._simulation.time, self._fields())
+        self._solution.append(
+            self._simulation.time, self._fields() | self._simulation.cell_fields()
+        )
         self._field_step = self._simulation.step
 
     def _append_last_fields(self) -> None:
@@ -146,6 +147,12 @@ class Recorder:
 
     def _tables_held(self) -> list[TableWriter]:
         return list(self._tables.values()) if self._comm.rank == 0 else []
+
+    def _is_blown_up(self, values: np.ndarray, *, may_be_blank: bool = True) -> bool:
+        """Where cells do not exist, NaN is no fault. One that is shows in the balance too."""
+        if may_be_blank and self._simulation.stage.domain.mesh.whole_cells is not None:
+            return bool(np.isinf(values).any())
+        return not np.isfinite(values).all()
 
     def _blown_up(self) -> SolveError:
         return SolveError(
@@ -175,6 +182,7 @@ def _plan(simulation: Simulation, grid: OutputGrid, fields: dict[str, np.ndarray
         fields={name: values.shape[1:] for name, values in fields.items()},
         capacity=1 + _fields_to_come(simulation),
         run=simulation.comm.bcast(os.urandom(8).hex()),
+        cell_fields={name: values.dtype.name for name, values in simulation.cell_fields().items()},
     )
 
 

@@ -40,8 +40,8 @@ class Reporter:
         simulation, ranks = self._simulation, self._simulation.comm.size
         self.say(
             f"{simulation.case.origin}: {simulation.mesh.total_cells:,} cells, "
-            f"{simulation.unknowns:,} unknowns, {ranks} {'rank' if ranks == 1 else 'ranks'}, "
-            f"{simulation.method} solver"
+            f"{simulation.model.unknowns:,} unknowns, {ranks} {'rank' if ranks == 1 else 'ranks'}, "
+            f"{simulation.model.method} solver"
         )
         self.say(simulation.choice.reason)
         simulation.notes.listen(self._warn)
@@ -90,12 +90,14 @@ class Reporter:
             "reason": simulation.choice.reason,
             "order": simulation.case.time.order,
             "delays": simulation.case.time.delays,
-            "coupling": simulation.coupling if math.isfinite(simulation.coupling) else None,
-            "method": simulation.method,
+            "coupling": simulation.model.coupling
+            if math.isfinite(simulation.model.coupling)
+            else None,
+            "method": simulation.model.method,
             "steps": simulation.step,
             "time": simulation.time,
             "cells": simulation.mesh.total_cells,
-            "unknowns": simulation.unknowns,
+            "unknowns": simulation.model.unknowns,
             "ranks": simulation.comm.size,
             "warnings": simulation.notes.texts,
         }

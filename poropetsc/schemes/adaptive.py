@@ -87,6 +87,12 @@ class AdaptiveSteps(StepControl):
         scalars = {"size": self._size, "scale": self._scale, "end": self._breakpoints.end}
         return Memory(scalars, {"origin": self._origin})
 
+    @staticmethod
+    def memory_after_change(scalars: dict[str, float], origin: np.ndarray) -> Memory:
+        """For other equations, which start with a short step but keep the scale of the run."""
+        size = min(scalars["size"], _FIRST_STEP * scalars["end"])
+        return Memory({"size": size, "scale": scalars["scale"], "end": 0.0}, {"origin": origin})
+
     def propose(self, history: History) -> float:
         """Collective."""
         size = min(self._size, _LONGEST_STEP * self._breakpoints.end)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from poropetsc.case.resolving.problem import resolve
+from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.schema import Case
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.terms import Field, Term
@@ -22,12 +22,12 @@ from poropetsc.simulation.ground.seepage import maintaining_flow
 from poropetsc.simulation.state import Reference
 
 
-def build_domain(case: Case, mesh: Mesh) -> Domain:
-    """Lay the case on the mesh, and check its materials and conditions there."""
+def build_domain(case: Case, mesh: Mesh, problem: Problem, like: Domain | None = None) -> Domain:
+    """Lay a problem on the mesh, and check its materials and conditions there."""
     check_arrays(case, mesh)
-    degrees = (case.elements.displacement, case.elements.pressure)
-    domain = Domain(resolve(case, mesh.dim), mesh, degrees)
-    check_materials(domain)
+    domain = Domain(problem, mesh, (case.elements.displacement, case.elements.pressure), like)
+    if not like:
+        check_materials(domain)
     check_conflicts(domain)
     check_dry_cells(domain)
     return domain
@@ -40,21 +40,36 @@ def discretise(
     reference: Reference | None = None,
     *,
     products_suffice: bool = False,
+    before: Stage | None = None,
 ) -> Stage:
     """Assemble the terms, and refuse a stage that has no solution or many.
 
-    The terms' laws see the fields of the `reference`, or else those before any load.
+    The terms' laws see the fields of the `reference`, or else those before any load. What is
+    the same in the solid as in the stage `before` is taken over from that.
     """
     initial = domain.problem.initial
     fields: dict[Field, np.ndarray] = {}
     if reference:
         fields = {"displacement": reference.displacement, "pressure": reference.pressure}
     assembler = Assembler(domain, terms, fields, products_suffice=products_suffice)
-    supports = displacement_supports(domain)
-    check_rigid_motions(domain, supports.constraints, assembler.springs(), case.origin)
+    if before and before.domain.mesh is domain.mesh:
+        assembler.take_over_solid(before.assembler)
+    else:
+        before = None
+    if before and _supporting(before.domain) == _supporting(domain):
+        supports = before.supports
+    else:
+        before, supports = None, displacement_supports(domain)
+        check_rigid_motions(domain, supports.constraints, assembler.springs(), case.origin)
     maintaining = maintaining_flow(assembler, terms) if initial.is_maintained else None
-    stage = Stage(assembler, supports, Timeline(case, domain, terms), maintaining)
+    stage = Stage(assembler, supports, Timeline(case, domain, terms), maintaining, before)
     check_pressures(stage, case.origin)
-    if initial.state == "undrained" and case.time.start != "exact":
+    if domain.problem.is_initial and initial.state == "undrained" and case.time.start != "exact":
         check_sudden_squeeze(stage, case.origin)
     return stage
+
+
+def _supporting(domain: Domain) -> list[str]:
+    return [
+        c.key for c in domain.problem.conditions if any(c.displacement) or c.roller or c.plate_force
+    ]

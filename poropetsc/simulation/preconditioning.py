@@ -82,7 +82,7 @@ class StageSolvers(Solvers):
     """
 
     def __init__(self, stage: Stage, method: str, settings: Solver, notes: Notes) -> None:
-        super().__init__(stage.A, settings.tolerance)
+        self.tolerance = settings.tolerance
         self._stage, self._notes, assembler = stage, notes, stage.assembler
         self._direct, self._may_factor = method == "direct", settings.method == "auto"
         domain = stage.domain
@@ -91,8 +91,19 @@ class StageSolvers(Solvers):
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
         options = any(name.endswith(("_rtol", "_type")) for name in PETSc.Options().getAll())
+        unknowns = domain.u_space.total * domain.dim
         given = options or "tolerance" in settings.model_fields_set
-        self.follows_time_error = not given and stage.A.getSize()[0] > _WORTH_FEWER_DIGITS
+        self.follows_time_error = not given and unknowns > _WORTH_FEWER_DIGITS
+
+    @property
+    def _A(self) -> PETSc.Mat:  # type: ignore[override]
+        """Not assembled for a stage that is only checked."""
+        return self._stage.A
+
+    def take_over(self, other: "StageSolvers") -> None:
+        """Keep the solver of elasticity, if that of a stage with the same A has built one."""
+        if "elasticity" in vars(other):
+            self.elasticity = other.elasticity
 
     @cached_property
     def _two_levels(self) -> bool:

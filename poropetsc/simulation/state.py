@@ -94,5 +94,8 @@ class State:
     def as_reference(self) -> "State":
         """The same fields, as the start of another stage."""
         fields = self.fields
-        reference = Reference(self.time, fields.displacement, fields.held_pressure)
+        error = self.reference.solver_error
+        reference = Reference(
+            self.time, fields.displacement, fields.held_pressure, solver_error=error
+        )
         return replace(State.at(reference), step=self.step)

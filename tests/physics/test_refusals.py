@@ -337,4 +337,4 @@ def test_piece_may_be_held_through_a_vertex_of_another(comm):
 def test_slender_body_is_held_by_its_small_end(comm):
     mesh = shape(comm, "quadrilateral", [2, 8], warp=lambda x: x * [1e-7, 1])
     with closing(set_up(mesh, **on())) as simulation:
-        assert simulation.unknowns == 2 * 5 * 17 + 3 * 9
+        assert simulation.model.unknowns == 2 * 5 * 17 + 3 * 9

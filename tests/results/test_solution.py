@@ -94,7 +94,7 @@ def test_steps_show_only_once_published(comm, shared_tmp):
 def test_another_partition_goes_on_in_the_order_of_the_file(comm, shared_tmp):
     write(comm, shared_tmp, grids.make_grid(comm), [1, 2, 3], capacity=4)
     other = grids.make_grid(comm, seed=1)
-    writer = SolutionWriter.reopen(comm, shared_tmp / SOLUTION, other.labels, count=2)
+    writer = SolutionWriter.reopen(comm, shared_tmp / SOLUTION, other, count=2)
     assert_holds(comm, shared_tmp, [0, 1])
     writer.append(1.5, grids.fields(other, 1.5))
     writer.publish()

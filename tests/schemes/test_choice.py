@@ -18,7 +18,7 @@ ONE_STEP = {"end": 1, "steps": 1, "scheme": "coupled"}
 
 def couplings(case, comm=MPI.COMM_WORLD):
     with closing(Simulation(case, comm)) as simulation:
-        return simulation.coupling, simulation.sharp_coupling()
+        return simulation.model.coupling, simulation.model.sharp_coupling()
 
 
 def dense_coupling(case):

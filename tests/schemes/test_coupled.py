@@ -32,7 +32,7 @@ def factored_pressure(case):
     """The step by SciPy's LU, at the pressure's nodes."""
     simulation = Simulation(case, MPI.COMM_SELF)
     simulation.start()
-    system, step = simulation.equations(simulation.state.reference), case.time.end
+    system, step = simulation.model.equations(simulation.state.reference), case.time.end
     A, B, C, D = (
         sparse.csr_matrix(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
         for matrix in (system.A, system.B, system.C, system.D)

@@ -28,7 +28,7 @@ class Solve:
         with closing(set_up(mesh, solver=solver, **tables)) as simulation:
             system = simulation.stage
             ksp = PETSc.KSP().create(mesh.comm)
-            simulation.solvers.elasticity.attach(ksp)
+            simulation.model.solvers.elasticity.attach(ksp)
             x, b = system.A.createVecs()
             noise = np.sin(np.arange(*b.getOwnershipRange()) ** 2.0)
             b.array_w[:] = reduced_load(system.constraints, 1 + noise)

@@ -27,7 +27,7 @@ def iterations(mesh, material=SOLID):
         stage = simulation.stage
         load = stage.reduced_force(1 + np.sin(np.arange(*stage.A.getOwnershipRange()) ** 2.0))
         ksp = PETSc.KSP().create(mesh.comm)
-        simulation.solvers.elasticity.attach(ksp)
+        simulation.model.solvers.elasticity.attach(ksp)
         x, b = stage.A.createVecs()
         b.array_w[:] = load
         ksp.solve(b, x)

@@ -41,7 +41,7 @@ class Run:
     """`first` and `last` hold the fields at `points`, which come in the order of their labels."""
 
     def __init__(self, simulation):
-        self._comm, self._axisymmetric = simulation.comm, simulation.problem.axisymmetric
+        self._comm, self._axisymmetric = simulation.comm, simulation.case.mesh.axisymmetric
         grid = simulation.output_grid()
         self._order = np.argsort(self._gather(grid.labels))
         self._element = Element(grid.cell_type, grid.degree)

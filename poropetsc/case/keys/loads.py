@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from poropetsc.case.errors import CaseError, shown, suggestion
 from poropetsc.case.expressions.tabulated import Tabulated
+from poropetsc.case.keys.lifetime import Temporary
 from poropetsc.case.keys.modelling import ByNetwork, refuse_together
 from poropetsc.case.keys.readers import (
     NETWORK,
@@ -81,7 +82,7 @@ class RigidPlate(Section):
         return self
 
 
-class Boundary(Section):
+class Boundary(Temporary):
     on: Annotated[Groups, GroupList()] = required(
         "Groups of facets; fixed values may also sit on points and curves."
     )
@@ -124,7 +125,7 @@ class Boundary(Section):
         return self
 
 
-class SourceSettings(Section):
+class SourceSettings(Temporary):
     region: Annotated[Groups | None, GroupList()] = key("Groups of cells; all by default.")
     body_force: Annotated[tuple[Given, ...] | None, Vector(Varying("N/m^3"))] = key(
         "Force per volume, besides gravity."
@@ -134,7 +135,7 @@ class SourceSettings(Section):
     )
 
 
-class WellSettings(Section):
+class WellSettings(Temporary):
     at: Annotated[tuple[float, ...], Vector(Number("m"))] = required("Any point in the mesh.")
     rate: Annotated[ByNetwork, PerNetwork(Varying("m^3/s", plane_unit="m^2/s"), amount=True)] = (
         required("Volume per time, and per thickness in plane strain; positive injects.")

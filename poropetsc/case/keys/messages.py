@@ -47,7 +47,7 @@ def _error(finding: Any, root: type[Section]) -> CaseError:
             header = ".".join([*parents, name])
             message = f"must be a list of tables; start each with [[{header}]], in double brackets"
         case "model_type":
-            keys = listing(_section(section, [name]).model_fields)
+            keys = listing(_section(section, [name]).key_names())
             message = f"is {shown(finding['input'])}; write a table, whose keys are {keys}"
         case _:
             message = finding["msg"]
@@ -56,7 +56,7 @@ def _error(finding: Any, root: type[Section]) -> CaseError:
 
 def _near_keys(name: str, section: type[Section], root: type[Section]) -> str:
     meant = [key for key in keys_for(name) if key in section.model_fields]
-    near = suggestion(name, section.model_fields)
+    near = suggestion(name, section.key_names())
     if meant:
         near = f"did you mean {listing(meant, 'or')}?{caveat(name)}"
     homes = [f"[{'.'.join(path[:-1])}]" for path in all_keys(root) if path[1:][-1:] == (name,)]
@@ -69,7 +69,7 @@ def _near_keys(name: str, section: type[Section], root: type[Section]) -> str:
 def all_keys(section: type[Section]) -> Iterator[tuple[str, ...]]:
     """The path of every key in and below `section`."""
     for name, field in section.model_fields.items():
-        yield (name,)
+        yield (section.key_of(name),)
         if inner := _inner(field.annotation):
             yield from ((name, *path) for path in all_keys(inner))
 

@@ -1,13 +1,17 @@
 """The tables of a case that say what the body is, and what state it starts in."""
 
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from poropetsc.case.errors import CaseError, listing, shown, under
+from poropetsc.case.keys.lifetime import Temporary
 from poropetsc.case.keys.names import check_network_name
 from poropetsc.case.keys.readers import (
     NETWORK,
+    Duration,
+    File,
     Flag,
     GroupList,
     Groups,
@@ -68,7 +72,7 @@ class Exchange(Section):
     )
 
 
-class Material(Section):
+class Material(Temporary):
     region: Annotated[Groups | None, GroupList()] = key("Groups of cells; all by default.")
     young: Annotated[Given | None, _MODULUS] = key("Drained Young's modulus.")
     poisson: Annotated[Given | None, Steady("", Interval(-1, 0.5, closed=False))] = key(
@@ -123,6 +127,9 @@ class Material(Section):
         "Horizontal over vertical effective stress at rest; poisson / (1 - poisson) by default."
     )
     dry: Annotated[bool, Flag()] = key("No pores: no pressure, and sealed faces.", False)
+    ramp: Annotated[float | None, Duration("s", NOT_NEGATIVE)] = key(
+        "The time over which its weight comes on after start, and its stress goes after stop."
+    )
 
     def stores_by_porosity(self, network: str) -> bool:
         given = [name for name in (*STORAGE_KEYS, "porosity") if self._has(name, network)]
@@ -134,6 +141,7 @@ class Material(Section):
             found = listing(given) if given else "no elastic constant"
             raise CaseError(f"has {found}; give exactly two of {listing(ELASTIC_CONSTANTS)}")
         self.at_most_one("density", "unit_weight")
+        self._check_ramp()
         if self.dry:
             self._check_dry()
             return self
@@ -147,6 +155,12 @@ class Material(Section):
 
     def _has(self, name: str, network: str) -> bool:
         return of_network(getattr(self, name), network) is not None
+
+    def _check_ramp(self) -> None:
+        if self.ramp and not self.given("start", "stop"):
+            raise CaseError("needs a start or a stop to count from; add one, or delete it", "ramp")
+        if self.ramp and -self.ramp < self.lifetime[0] < 0:
+            raise CaseError("would be under way at t = 0; let the run begin before it", "ramp")
 
     def _check_dry(self) -> None:
         given = self.given(*_PORE_KEYS, "fluid_density")
@@ -209,6 +223,10 @@ class InitialSettings(Section):
     effective_stress: Stress | None = key("Effective stress at zero displacement.")
     water_table: Annotated[Given | None, Steady("m")] = key(
         "Elevation below which the initial pressure is hydrostatic."
+    )
+    earlier_run: Annotated[Path | None, File()] = key(
+        "The folder of a run on the same mesh, whose last state this one starts from.",
+        spelt="from",
     )
 
     @model_validator(mode="after")

@@ -125,6 +125,11 @@ class Number(Reader):
         return {"type": ["number", "string"]}
 
 
+class Duration(Number):
+    def read(self, raw: Any) -> float:
+        return super().read(current().duration(raw))
+
+
 @dataclass(frozen=True)
 class Varying(Reader):
     """A function of space and time. `plane_unit` is a second unit that it has in plane strain."""

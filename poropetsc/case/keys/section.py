@@ -19,7 +19,16 @@ class Section(BaseModel):
 
     def document(self) -> dict[str, Any]:
         """The keys that give this section again, with defaults filled in."""
-        return plain(dict(self))
+        return plain({self.key_of(name): value for name, value in self})
+
+    @classmethod
+    def key_of(cls, field: str) -> str:
+        """How a case spells a field, whose name cannot be a keyword of Python."""
+        return cls.model_fields[field].alias or field
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [cls.key_of(field) for field in cls.model_fields]
 
     def given(self, *keys: str) -> list[str]:
         """Those of `keys` that have a value."""
@@ -41,9 +50,9 @@ class Section(BaseModel):
             self.__dict__[name] = value
 
 
-def key(description: str, default: Any = None) -> Any:
+def key(description: str, default: Any = None, *, spelt: str | None = None) -> Any:
     """Declare a key that may be left out. Editors show its description."""
-    return Field(default, description=description)
+    return Field(default, description=description, alias=spelt)
 
 
 def required(description: str) -> Any:

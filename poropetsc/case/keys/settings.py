@@ -9,6 +9,7 @@ from pydantic import model_validator
 from poropetsc.case.errors import CaseError, shown
 from poropetsc.case.keys.names import FIELDS, check_option_name, check_probe_name
 from poropetsc.case.keys.readers import (
+    Duration,
     Flag,
     ListOf,
     Name,
@@ -20,7 +21,6 @@ from poropetsc.case.keys.readers import (
     Vector,
     Whole,
 )
-from poropetsc.case.keys.scope import current
 from poropetsc.case.keys.section import Section, key, required
 from poropetsc.case.limits import NOT_NEGATIVE, POSITIVE, SAME_TIME, Interval
 from poropetsc.case.text.dates import moment
@@ -44,11 +44,6 @@ class _Date(Reader):
         return {"type": "string"}
 
 
-class _Duration(Number):
-    def read(self, raw: Any) -> float:
-        return super().read(current().duration(raw))
-
-
 DATE = _Date()
 
 
@@ -58,7 +53,7 @@ class Time(Section):
     )
     end: Annotated[float, Number("s", POSITIVE)] = required("The last time; the first is 0.")
     steps: Annotated[int | None, _STEPS] = key("Number of steps.")
-    step: Annotated[float | None, _Duration("s", POSITIVE)] = key(
+    step: Annotated[float | None, Duration("s", POSITIVE)] = key(
         "Size of the steps; reduced if it does not divide the end."
     )
     tolerance: Annotated[float | None, _TOLERANCE] = key("Error tolerance of adaptive steps.")

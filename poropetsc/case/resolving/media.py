@@ -43,6 +43,8 @@ class Medium:
     grain_bulk: Value | None = None
     k0: Value | None = None
     dry: bool = False
+    index: int = 0  # among the case's materials
+    placed: bool = False  # during the run, and so without the initial stress
 
     def check(self, points: Points | np.ndarray) -> None:
         """Raise InputError if the material is impossible at any of the points `(..., dim)`."""

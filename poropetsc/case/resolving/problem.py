@@ -1,7 +1,9 @@
 """What a case asks for in a given dimension, with every alternative spelling gone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.scope import Scope
@@ -10,9 +12,12 @@ from poropetsc.case.resolving.entries import Entry, Setting
 from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
+from poropetsc.case.resolving.schedule import Period, periods_of, within_lifetime
 from poropetsc.case.resolving.water import Water
 from poropetsc.case.schema import Case
 from poropetsc.case.values import Value, constant
+
+Load = TypeVar("Load")
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,8 @@ class Exact:
 class Problem:
     """A case as the equations see it. All its data are `Value`s, functions of x and t.
 
-    Groups are still names, since only the mesh's dimension is known here.
+    Groups are still names, since only the mesh's dimension is known here. Only a stage that
+    `is_initial` computes the initial state; others take up a state that has been reached.
     """
 
     dim: int
@@ -58,39 +64,57 @@ class Problem:
     initial: Initial
     exact: Exact | None
     probes: dict[str, tuple[float, ...]]
+    period: Period
+    is_initial: bool
 
 
-def resolve(case: Case, dim: int) -> Problem:
-    """Resolve the case for a mesh of dimension `dim`; raise InputError if it does not fit that."""
+def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
+    """Resolve what exists in a period, or else in the first, for a mesh of dimension `dim`.
+
+    Raise InputError if the case does not fit that dimension.
+    """
+    first = periods_of(case)[0]
+    period = period or first
     scope = Scope(networks=case.model.networks)
     scope.define(case.parameters)
     root = Entry(Setting(case.origin, scope, dim, case.mesh.axisymmetric), case)
     if case.mesh.axisymmetric and dim != 2:
         raise root["mesh"]["axisymmetric"].error("needs a 2D mesh; mesh a half cross-section")
     probes, water = root["output"]["probes"], Water.resolve(root)
-    media = tuple(resolve_medium(entry, water) for entry in root["material"].items())
+    media = tuple(
+        replace(resolve_medium(entry, water), index=index, placed=not first.has(entry.held))
+        for index, entry in enumerate(root["material"].items())
+    )
     of_head = partial(_pressure_of_head, root["initial"], water, media)
     problem = Problem(
         dim=dim,
         axisymmetric=case.mesh.axisymmetric,
         networks=case.model.networks,
         gravity=water.gravity,
-        media=media,
-        conditions=tuple(Condition.resolve(entry, of_head) for entry in root["boundary"].items()),
-        sources=tuple(map(Source.resolve, root["source"].items())),
-        wells=tuple(map(Well.resolve, root["well"].items())),
+        media=tuple(medium for medium in media if period.has(case.material[medium.index])),
+        conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, of_head)),
+        sources=_loads(root["source"], period, Source.resolve),
+        wells=_loads(root["well"], period, Well.resolve),
         initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
+        period=period,
+        is_initial=period == first and case.initial.earlier_run is None,
     )
     check_overlaps(problem.conditions, problem.networks)
     if problem.exact and root["exact"]["manufacture"].held:
         return _manufactured(problem, problem.exact, root["exact"]["manufacture"].key)
+    if case.initial.earlier_run:  # whose stress takes the place of the given one
+        return replace(problem, initial=replace(problem.initial, effective_stress=None))
     if problem.initial.is_geostatic:
         conditions = tuple(map(delayed_condition, problem.conditions))
         sources = tuple(map(delayed_source, problem.sources))
         return replace(problem, conditions=conditions, sources=sources)
     return problem
+
+
+def _loads(tables: Entry, period: Period, read: Callable[[Entry], Load]) -> tuple[Load, ...]:
+    return tuple(within_lifetime(read(e), e.held) for e in tables.items() if period.has(e.held))
 
 
 def _fluid_densities(media: tuple[Medium, ...], network: int) -> list[Value]:

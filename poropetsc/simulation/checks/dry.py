@@ -13,6 +13,16 @@ def check_dry_cells(domain: Domain) -> None:
     problem = domain.problem
     if not domain.has_dry_cells:
         return
+    if domain.mesh.whole_cells is None:  # In stages, they may act at another time.
+        _check_boundaries_and_sources(domain)
+    for well in problem.wells:
+        domain.locate(well.at, f"{well.key}.at")
+        if domain.is_dry_at(well.at):
+            raise InputError(f"{well.key}.at: lies in a cell {_CURE}")
+
+
+def _check_boundaries_and_sources(domain: Domain) -> None:
+    problem = domain.problem
     for c in problem.conditions:
         if any((*c.pressure, *c.flux, *c.leakage)):
             cells = [group.entities[:, 0] for group in domain.groups_of(c, only_facets=False)]
@@ -21,7 +31,3 @@ def check_dry_cells(domain: Domain) -> None:
     for source in (source for source in problem.sources if any(source.fluid)):
         if not domain.anywhere(not domain.dry[domain.cells_in(source.region, source.key)].all()):
             raise InputError(f"{source.key}.fluid: lies wholly in cells {_CURE}")
-    for well in problem.wells:
-        domain.locate(well.at, f"{well.key}.at")
-        if domain.is_dry_at(well.at):
-            raise InputError(f"{well.key}.at: lies in a cell {_CURE}")

@@ -14,7 +14,8 @@ _LEAST_SQUEEZE, _SINGULAR = 1e-8, 1e-12
 
 
 def check_pressures(stage: Stage, origin: str) -> None:
-    steady = stage.domain.problem.initial.state == "steady"
+    problem = stage.domain.problem
+    steady = problem.is_initial and problem.initial.state == "steady"
     _check_nodes(stage, origin, steady=steady)
     for piece in wet_pieces(stage.domain):
         _check_level(stage, piece, origin, steady=steady)

@@ -4,15 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.discrete.fronts import Fronts
 from poropetsc.simulation.discrete.stage import Stage
 
 # From this coupling on, the undrained problem is close to a saddle point.
 _STRONG_COUPLING = 100.0
 # A box has a few such cells along its edges, which their neighbours keep in order.
 _MOST_CLAMPED_SHARE = 0.25
-_MOST_EARLY_SHARE = 0.05
 
 
 def on_elements(stage: Stage, coupling: float) -> Iterator[str]:
@@ -44,7 +41,7 @@ def on_first_step(stage: Stage, size: float, *, sudden: bool) -> Iterator[str]:
     if fronts is None or degree == 1:
         return
     # Measured: twice the limit of linear elements with the same spacing of nodes.
-    time, where = _slowest_at_drains(domain, fronts)
+    time, where = slowest_at_drains(stage)
     limit = 2 * time / degree**2
     if limit > max(size, 0 if sudden else stage.timeline.rise_time / 10):
         yield (
@@ -54,16 +51,14 @@ def on_first_step(stage: Stage, size: float, *, sudden: bool) -> Iterator[str]:
         )
 
 
-def on_thick_cells(stage: Stage, share: float) -> Iterator[str]:
-    """For the share of the run's change of volume that came too early. Collective."""
-    if stage.fronts and share > _MOST_EARLY_SHARE:
-        time, where = _slowest_at_drains(stage.domain, stage.fronts)
-        yield (
-            "the cells are too thick where fluid drains: after a quick change, up to "
-            f"{100 * min(share, 1):.0f} % of the run's change of volume, and so of its settlement, "
-            f"comes too early or late. Drainage takes t = {6 * time:.3g} to cross those around "
-            f"{where}. Refine the mesh towards drained faces and permeable layers"
-        )
+def of_thick_cells(share: float, time: float, where: str) -> str:
+    """For the share of the run's change of volume that came too early."""
+    return (
+        "the cells are too thick where fluid drains: after a quick change, up to "
+        f"{100 * min(share, 1):.0f} % of the run's change of volume, and so of its settlement, "
+        f"comes too early or late. Drainage takes t = {6 * time:.3g} to cross those around "
+        f"{where}. Refine the mesh towards drained faces and permeable layers"
+    )
 
 
 def of_thin_front(share: float, name: str, when: float, where: str, crossing: float) -> str:
@@ -76,7 +71,10 @@ def of_thin_front(share: float, name: str, when: float, where: str, crossing: fl
     )
 
 
-def _slowest_at_drains(domain: Domain, fronts: Fronts) -> tuple[float, str]:
+def slowest_at_drains(stage: Stage) -> tuple[float, str]:
+    """The longest crossing time of a cell there, and its place. Collective."""
+    domain, fronts = stage.domain, stage.fronts
+    assert fronts is not None
     times = fronts.crossing_time.max(axis=1, initial=0)
     times = np.where(fronts.at_drains & np.isfinite(times), times, 0)
     return domain.peak(times, domain.mesh.coordinates.mean(axis=1))

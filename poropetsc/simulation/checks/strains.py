@@ -48,6 +48,10 @@ class StrainWatch:
         self._worst = self._reported = 0.0
         self._warning = ""
 
+    def turn_to(self, domain: Domain) -> None:
+        """Go on with the cells of another stage."""
+        self._domain, self._next_look = domain, 0.0
+
     def follow(self, displacement: np.ndarray, time: float, *, last: bool = False) -> None:
         """Warn when a run first goes beyond the limit, and at its end if it went much further."""
         size = parallel.largest(self._domain.comm, displacement)
@@ -103,7 +107,7 @@ class StrainWatch:
         centre = quadrature(domain.mesh.cell_type, 1)[0]
         with parallel.together(domain.comm):
             for at in map(domain.context, domain.geometry.at(cells, centre)):
-                tensors = domain.strain(at, u)[:, 0]
+                tensors = domain.total_strain(at, u)[:, 0]
                 # The norm is a bound that spares most cells their eigenvalues.
                 strains = np.linalg.norm(tensors, axis=(1, 2))
                 physical = at(at.medium.shear)[:, 0] >= _SOFTEST

@@ -59,6 +59,18 @@ class Assembler:
         self._load_terms = [term for term in terms if isinstance(term, LoadTerm)]
         self._patterns: dict[tuple[Space, Space], Pattern] = {}
         self._loads: dict[Account, SeparableLoad] = {}
+        self._loop_degree = 0
+
+    def take_over_solid(self, other: "Assembler") -> None:
+        """Keep what another, of the same cells and materials, has assembled for the solid."""
+        kept = ("stiffness", "coupling", "compiled", "_loop_degree")
+        vars(self).update({name: vars(other)[name] for name in kept if name in vars(other)})
+
+    def stiffness_degree(self, medium: Medium) -> int:
+        """Of the quadrature that A has in a material."""
+        if self.compiled:
+            return self._loop_degree
+        return self._degree(self.terms_of("stiffness")[0], self.domain.u_space, medium)
 
     def terms_of(self, *operators: str) -> list[MatrixTerm]:
         return [term for term in self._matrix_terms if term.operator in operators]
@@ -160,6 +172,7 @@ class Assembler:
                 level = all((c == c[:, :1]).all() for _, *parts in sampled for c in parts)
             if uniform := not domain.anywhere(not level):
                 degree = max(self._degree(t, domain.u_space, None) for t in terms)
+        self._loop_degree = degree
         operands = self._operand(terms[0].test), self._operand(terms[1].test)
         loops = CellLoops(domain.geometry, *operands, degree, coefficients, uniform=uniform)
         return matrix_free(loops)

@@ -25,6 +25,7 @@ from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.sampling import centres_of, points_in
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Field, Law, Region
+from poropetsc.simulation.discrete.regions import assign_materials, cells_in, describe_cells
 
 Degree = Callable[[Medium], int]
 # The degree that data which vary in space count as, in choosing a quadrature.
@@ -35,10 +36,17 @@ _TIE = 1e-4  # values that differ by less are equal but for the solver's toleran
 class Domain:
     """Finds what the problem names on the mesh, and hands out the points that laws are asked at.
 
-    Creating it is collective, as is asking for a space, a location or a region.
+    Creating it is collective, as is asking for a space, a location or a region. It shares the
+    spaces of a domain that it is `like`, which has the same mesh.
+
+    Attributes:
+        origin: `(cells, nodes, dim)`, the displacement at which each cell has no strain, if that
+            is not zero.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, degrees: tuple[int, int]) -> None:
+    def __init__(
+        self, problem: Problem, mesh: Mesh, degrees: tuple[int, int], like: "Domain | None" = None
+    ) -> None:
         self.problem = problem
         self.mesh = mesh
         self.comm = mesh.comm
@@ -50,8 +58,8 @@ class Domain:
         self.materials = self._assign_materials()
         self.has_dry_cells = any(medium.dry for medium in problem.media)
         self.dry = np.array([medium.dry for medium in problem.media])[self.materials]  # by cell
-        self._spaces: dict[int, Space] = {}
-        self._locator: Locator | None = None
+        self._spaces: dict[int, Space] = like._spaces if like else {}
+        self.origin: np.ndarray | None = None
         self.u_space, self.p_space = (self.space(degree) for degree in degrees)
         self.problem = replace(problem, wells=tuple(map(self._with_arrays, problem.wells)))
 
@@ -129,10 +137,7 @@ class Domain:
                     yield from self.geometry.on_facets(mine, degree(medium))
 
     def cells_in(self, region: Groups | None, key: str) -> np.ndarray:
-        if region is None:
-            return np.arange(len(self.mesh.cells))
-        groups = self.mesh.select(region, [self.dim], f"{key}.region")
-        return np.unique(np.concatenate([group.entities[:, 0] for group in groups]))
+        return cells_in(self.mesh, region, key)
 
     def groups_of(self, condition: Condition, *, only_facets: bool) -> list[Group]:
         if condition.on is None:
@@ -189,8 +194,18 @@ class Domain:
 
     def strain(self, at: Context, u: np.ndarray) -> np.ndarray:
         """`(cells, points, 3, 3)`, from the local function u."""
+        return self.strain_of(at, u[self.u_space.cell_nodes[at.batch.cells]])
+
+    def total_strain(self, at: Context, u: np.ndarray) -> np.ndarray:
+        """That since each cell's material was placed, from the whole displacement."""
+        nodal = u[self.u_space.cell_nodes[at.batch.cells]]
+        return self.strain_of(
+            at, nodal if self.origin is None else nodal - self.origin[at.batch.cells]
+        )
+
+    def strain_of(self, at: Context, nodal: np.ndarray) -> np.ndarray:
+        """The same from `(cells, nodes, dim)`."""
         batch, element = at.batch, self.u_space.element
-        nodal = u[self.u_space.cell_nodes[batch.cells]]
         return laws.strain(at, batch.values_of(element, nodal), batch.gradients_of(element, nodal))
 
     def local(self, field: Field, values: np.ndarray) -> np.ndarray:
@@ -204,14 +219,10 @@ class Domain:
         return batch.values_of(space.element, local[space.cell_nodes[batch.cells]])
 
     def locate(self, point: Sequence[float], key: str) -> Location:
-        self._locator = self._locator or Locator(self.geometry, self.materials)
-        if location := self._locator.locate(np.array(point, dtype=float)):
-            return location
-        low, high = self.bounds()
-        raise InputError(
-            f"{key}: the point {place(point)} lies outside the mesh, which reaches from "
-            f"{place(low)} to {place(high)}. Move it inside; `mesh.scale` does not apply to it."
-        )
+        return locate_or_refuse(self.mesh, self._locator, point, key)
+
+    def find(self, point: Sequence[float]) -> Location | None:
+        return self._locator.locate(np.array(point, dtype=float))
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The mesh's bounding box. Collective."""
@@ -237,6 +248,10 @@ class Domain:
     def anywhere(self, condition: bool | np.bool_) -> bool:
         """Whether something holds on any rank. Collective."""
         return self.comm.allreduce(bool(condition), op=MPI.LOR)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.geometry, self.materials)
 
     @cached_property
     def _wet_nodes(self) -> np.ndarray:
@@ -273,32 +288,30 @@ class Domain:
         return replace(well, rate=tuple(rate and pinned(rate) for rate in well.rate))
 
     def _assign_materials(self) -> np.ndarray:
-        materials = np.full(len(self.mesh.cells), -1)
-        for index, medium in enumerate(self.problem.media):
-            cells = self.cells_in(medium.region, medium.key)
-            other = self.comm.allreduce(int(materials[cells].max(initial=-1)), op=MPI.MAX)
-            if other >= 0:
-                raise InputError(
-                    f"{medium.key}: {self._describe(cells[materials[cells] == other])} have "
-                    f"material[{other}] as well. Give each material a `region` of its own."
-                )
-            materials[cells] = index
+        materials = assign_materials(self.mesh, self.problem.media)
         if self.anywhere((materials < 0).any()):
             origin = self.problem.media[0].key.rpartition("[")[0]
             raise InputError(
-                f"{origin}: {self._describe(np.flatnonzero(materials < 0))} have no material. "
-                "Add a [[material]] whose `region` holds them."
+                f"{origin}: {describe_cells(self.mesh, np.flatnonzero(materials < 0))} have no "
+                "material. Add a [[material]] whose `region` holds them."
             )
         return materials
 
-    def _describe(self, cells: np.ndarray) -> str:
-        names = [
-            repr(group.name)
-            for group in self.mesh.groups
-            if group.dim == self.dim and self.anywhere(np.isin(group.entities[:, 0], cells).any())
-        ]
-        where = f" (in {', '.join(names)})" if names else ""
-        return f"{self.comm.allreduce(len(cells)):,} cells{where}"
+
+def locate_or_refuse(mesh: Mesh, locator: Locator, point: Sequence[float], key: str) -> Location:
+    """Collective."""
+    if location := locator.locate(np.array(point, dtype=float)):
+        return location
+    low, high = parallel.bounds(mesh.comm, mesh.coordinates.reshape(-1, mesh.dim))
+    body = (
+        "the mesh, which reaches"
+        if mesh.whole_cells is None
+        else "the cells that exist, which reach"
+    )
+    raise InputError(
+        f"{key}: the point {place(point)} lies outside {body} from {place(low)} to "
+        f"{place(high)}. Move it inside; `mesh.scale` does not apply to it."
+    )
 
 
 def place(point: Sequence[float] | np.ndarray) -> str:

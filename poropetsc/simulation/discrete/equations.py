@@ -23,11 +23,17 @@ class StageEquations(Equations):
     """
 
     def __init__(
-        self, stage: Stage, solvers: Solvers, reference: Reference, force: SeparableLoad
+        self,
+        stage: Stage,
+        solvers: Solvers,
+        reference: Reference,
+        force: SeparableLoad,
+        reached: np.ndarray | None = None,
     ) -> None:
+        """The given displacements change from the values `reached`, or else from the reference."""
         self.stage, drainage, full = stage, stage.drainage, stage.full
         u_size, size = stage.given_u.size, drainage.boundary.size
-        self.given_u, force = _solid_changes(stage, reference, force)
+        self.given_u, force = _solid_changes(stage, reference, force, reached)
         self.boundary, seepage = _fluid_changes(stage, reference)
         self.given_p = self.boundary.map(drainage.quick.__mul__, size)
         pushing = self.given_p.map(full.D.__rmatmul__, u_size)
@@ -81,15 +87,16 @@ class StageEquations(Equations):
 
 
 def _solid_changes(
-    stage: Stage, reference: Reference, force: SeparableLoad
+    stage: Stage, reference: Reference, force: SeparableLoad, reached: np.ndarray | None
 ) -> tuple[SeparableLoad, SeparableLoad]:
     """The given displacements and the forces, less what the reference state takes of them."""
     if reference.balanced:
         return stage.given_u.since(reference.time), force.since(reference.time)
     u = reference.displacement
-    given = u - stage.expanded(stage.constraints.contraction_operator @ u)
+    if reached is None:
+        reached = u - stage.expanded(stage.constraints.contraction_operator @ u)
     carried = stage.full.A @ u - reference.pressure @ stage.full.D
-    return _less(stage, stage.given_u, given), _less(stage, force, carried)
+    return _less(stage, stage.given_u, reached), _less(stage, force, carried)
 
 
 def _fluid_changes(stage: Stage, reference: Reference) -> tuple[SeparableLoad, SeparableLoad]:

@@ -7,7 +7,8 @@ from poropetsc.fem.assembly import assemble_vector
 from poropetsc.fem.forms import Operand
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law, Region, strain_argument
-from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.assembly import Assembler
+from poropetsc.simulation.discrete.domain import VARIATION, Domain
 
 
 def internal_forces(
@@ -22,6 +23,29 @@ def internal_forces(
 
     test = Operand(domain.u_space, domain.dim, *strain_argument(domain.problem)[1:])
     return over_cells(domain, test, law, degree, medium)
+
+
+def forces_of(domain: Domain, stress: Law, medium: Medium | None = None) -> np.ndarray:
+    """The same with a quadrature for a stress like that of the elements."""
+    degree = domain.geometry.degree_for(2 * domain.u_space.element.degree, VARIATION, derivatives=2)
+    return internal_forces(domain, stress, degree, medium)
+
+
+def elastic_forces(assembler: Assembler, nodal: np.ndarray) -> np.ndarray:
+    """A times `(cells, nodes, dim)` displacements, which may jump between cells.
+
+    It takes the quadrature of A itself. In a stiff lining on soft ground, the two must cancel to
+    many digits.
+    """
+    domain, forces = assembler.domain, np.zeros(assembler.domain.u_space.owned * nodal.shape[2])
+
+    def stress(at: Context) -> np.ndarray:
+        return laws.hooke(at, domain.strain_of(at, nodal[at.batch.cells]))
+
+    for medium, cells in domain.media():
+        if domain.anywhere(nodal[cells].any()):
+            forces += internal_forces(domain, stress, assembler.stiffness_degree(medium), medium)
+    return forces
 
 
 def over_cells(

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.values import constant
 from poropetsc.fem.assembly import assemble_vector
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch
@@ -69,6 +70,7 @@ def roller_loads(
     stage: Stage,
     solvers: Solvers,
     unloaded: Callable[[], tuple[np.ndarray, dict[str, np.ndarray]]],
+    force: SeparableLoad,
 ) -> dict[str, SeparableLoad]:
     """The `roller_work` as loads, given the pressure and that work before any load.
 
@@ -85,12 +87,13 @@ def roller_loads(
     if has_consistent_normals(domain.u_space):
         return loads
     pushing = SeparableLoad.constant(pressure @ stage.full.D)
-    forces = sum(loads.values(), stage.force + pushing)
-    if domain.problem.initial.is_geostatic:  # The stress at rest answers those at t = 0 already.
-        forces = forces.since(0.0)
-    for factor, force in forces.terms.items():
-        u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(force)))
-        stress = partial(_stress_of, domain, domain.local("displacement", u))
+    forces = sum(loads.values(), force + pushing)
+    if domain.problem.is_initial and domain.problem.initial.is_geostatic:
+        forces = forces.since(0.0)  # The stress at rest answers those at t = 0 already.
+    for factor, part in forces.terms.items():
+        u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(part)))
+        strain = domain.total_strain if factor == constant(1) else domain.strain
+        stress = partial(_stress_of, strain, domain.local("displacement", u))
         for name, work in roller_work(domain, stress).items():
             loads[name] += SeparableLoad(work.size, {factor: work})
     return loads
@@ -100,5 +103,7 @@ def _curved(domain: Domain) -> list[Group]:
     return [group for group, normal in roller_normals(domain).items() if normal is None]
 
 
-def _stress_of(domain: Domain, u: np.ndarray, at: Context) -> np.ndarray:
-    return laws.hooke(at.within, domain.strain(at, u))
+def _stress_of(
+    strain: Callable[[Context, np.ndarray], np.ndarray], u: np.ndarray, at: Context
+) -> np.ndarray:
+    return laws.hooke(at.within, strain(at, u))

@@ -1,7 +1,7 @@
 """A problem in discrete form, for as long as its cells, terms and supports stay the same."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
@@ -22,13 +22,18 @@ _SOON, _NOTHING = 1e-200, 1e-40
 _AT_REST = 1e-10  # an imbalance of this share is rounding error
 
 
-class Blocks(NamedTuple):
+class Blocks:
     """The operators on whole fields, without constraints."""
 
-    A: Operator
-    B: Operator
-    C: Operator
-    D: Operator
+    def __init__(self, assembler: Assembler) -> None:
+        self._assembler = assembler
+        self.B, self.C, self.D = map(
+            Operator, (assembler.flow, assembler.storage, assembler.coupling)
+        )
+
+    @cached_property
+    def A(self) -> Operator:
+        return Operator(self._assembler.stiffness)
 
 
 class Stage:
@@ -36,7 +41,8 @@ class Stage:
 
     `A`, `B`, `C`, `D` and `schur` act on the unknowns, and `full` on whole fields. The loads and
     the given values are totals, which `StageEquations` turns into changes from a reference state.
-    A `maintaining` flow counts as seepage. Creating it is collective, as are all methods.
+    A `maintaining` flow counts as seepage. `A` is assembled when it is first needed, unless the
+    stage `before` has the same. Creating it is collective, as are all methods.
     """
 
     def __init__(
@@ -45,11 +51,13 @@ class Stage:
         supports: Supports,
         timeline: Timeline,
         maintaining: np.ndarray | None = None,
+        before: "Stage | None" = None,
     ) -> None:
         self.assembler, self.supports, self.timeline = assembler, supports, timeline
         self.domain = domain = assembler.domain
-        stiffness, coupling = assembler.stiffness, assembler.coupling
-        self.full = Blocks(*map(Operator, (stiffness, assembler.flow, assembler.storage, coupling)))
+        self.full = Blocks(assembler)
+        if before and "A" in vars(before):
+            self.A = before.A
         self.constraints, self.given_u = supports.constraints, supports.prescribed()
         self.force = assembler.load("body force", "force") + supports.plate_forces()
         self.seepage = assembler.load("seepage")
@@ -58,21 +66,26 @@ class Stage:
         self.fluid = assembler.load("injection", "flux") + self.seepage
         faces = pressure_supports(domain)
         self._drained, boundary = faces.constraints, faces.prescribed()
-        self.starts_at_rest = self._starts_at_rest(boundary)
+        self.starts_at_rest = domain.problem.is_initial and self._starts_at_rest(boundary)
         # A known solution is smooth, and its errors should be those of the plain elements.
         self.fronts = None if domain.problem.exact else find_fronts(domain, self.constraints)
         self.lumped = lumped = self._lumped_cells()
         slow = (lumped.slow, lumped.leakage) if lumped else np.zeros((2, boundary.size), bool)
         self.drainage = drainage = Drainage(self._drained, boundary, *slow)
 
-        only_products = assembler.products_suffice
-        reduce = reduction.reduced_operator if only_products else reduction.reduced_matrix
-        self.A = reduce(self.constraints, stiffness)
         self.B = self.padded(reduction.reduced_matrix(drainage.drained, assembler.flow))
         diagonal = np.where(drainage.slow, drainage.leakage, diagonal_of(self.B))
         self.B.setDiagonal(vector_of(diagonal, domain.comm))
         self.C, self.schur = map(self.reduced, (assembler.storage, assembler.fixed_stress))
-        self.D = reduction.reduced_coupling(drainage.constraints, coupling, self.constraints)
+        self.D = reduction.reduced_coupling(
+            drainage.constraints, assembler.coupling, self.constraints
+        )
+
+    @cached_property
+    def A(self) -> PETSc.Mat:
+        only_products = self.assembler.products_suffice
+        reduce = reduction.reduced_operator if only_products else reduction.reduced_matrix
+        return reduce(self.constraints, self.assembler.stiffness)
 
     def reduced(self, pressure_matrix: PETSc.Mat) -> PETSc.Mat:
         return self.padded(reduction.reduced_matrix(self.drainage.constraints, pressure_matrix))
@@ -100,7 +113,7 @@ class Stage:
     def check_loads(self, times: Sequence[float]) -> None:
         """Raise now what the loads would raise at these times."""
         for load in (self.given_u, self.drainage.boundary, self.force):
-            load.check([*times, 0.0])
+            load.check([*times, self.domain.problem.period.start])
         self.fluid.check(times)  # a flux may be singular at the start
 
     def _starts_at_rest(self, boundary: SeparableLoad) -> bool:

@@ -4,7 +4,7 @@ Where conditions meet at a node and cannot all hold, given values come before ro
 entries of the case before earlier ones.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
@@ -32,6 +32,7 @@ class Support:
     constraint: Constraint
     value: Value | None = None
     at_nodes: _AtNodes | None = None  # evaluates a part of the value
+    key: str = ""  # of the boundary that gives the value
 
 
 class Supports:
@@ -49,6 +50,14 @@ class Supports:
                 lift = partial(self._lift, support.constraint, support.at_nodes)
                 load += SeparableLoad.of(support.value, load.size, lift)
         return load
+
+    def share_of(self, function: np.ndarray, keys: Collection[str]) -> np.ndarray:
+        """`prescribed`, if these boundaries gave a function's values and the others zero."""
+        nodal = function.reshape(-1, self.constraints.block_size)
+        share = np.zeros_like(nodal)
+        for c in (support.constraint for support in self.items if support.key in keys):
+            share += self.constraints.lift(c, (nodal[c.nodes] * c.directions).sum(axis=1))
+        return share.ravel()
 
     def plate_forces(self) -> SeparableLoad:
         """The plates' forces, each put on the vertex that carries its unknown. Collective."""
@@ -78,7 +87,9 @@ class Supports:
                 if value:
                     constraint = self.constraints.add(nodes, axis)
                     at_nodes = partial(domain.at_nodes, space, nodes=constraint.nodes, on=on)
-                    self.items.append(Support(group.name, constraint, value, at_nodes))
+                    self.items.append(
+                        Support(group.name, constraint, value, at_nodes, condition.key)
+                    )
 
     def _lift(
         self, constraint: Constraint, at_nodes: _AtNodes, value: Value, time: float

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from poropetsc.case.expressions.waveform import Waveform
+from poropetsc.case.resolving.schedule import periods_of, ramps_in
 from poropetsc.case.schema import Case
 from poropetsc.physics.terms import Term
 from poropetsc.schemes.control import NEAR_TIME, Breakpoints, PlannedSteps
@@ -39,7 +40,9 @@ class Timeline:
 
     def __init__(self, case: Case, domain: Domain, terms: Iterable[Term]) -> None:
         self._time, self._outputs = case.time, case.output.times or ()
-        self.loads = LoadTraces(domain, terms, case.time.end)
+        self._changes = np.array([period.start for period in periods_of(case)[1:]])
+        ramps = [ramp.to_come for ramp in ramps_in(case, domain.problem.period)]
+        self.loads = LoadTraces(domain, terms, case.time.end, ramps)
         self.waveforms = self.loads.waveforms
         computed = case.time.start == "computed"
         self.damps_restarts = computed and case.time.scheme in ("auto", "coupled")
@@ -64,7 +67,7 @@ class Timeline:
     def breakpoints(self) -> Breakpoints:
         """Equal steps land on outputs and jumps, graded ones on kinks, adaptive ones on peaks."""
         time = self._time
-        kinks, jumps = [np.empty(0)], [np.empty(0)]
+        kinks, jumps = [np.empty(0)], [self._changes]
         for waveform, breaks in self._breaks.items():
             jumps.append(waveform.times[breaks[waveform.jumps[breaks]]])
             if time.steps is None or time.grading != 1:

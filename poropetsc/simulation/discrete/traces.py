@@ -32,11 +32,14 @@ class LoadTraces:
         waveforms: those that change after t = 0, of which the `supplies` bring a volume of fluid.
     """
 
-    def __init__(self, domain: Domain, terms: Iterable[Term], end: float) -> None:
+    def __init__(
+        self, domain: Domain, terms: Iterable[Term], end: float, factors: Iterable[Value] = ()
+    ) -> None:
+        """`factors` are the courses in time of further forces."""
         self._domain, self._end = domain, end
         self._waveform = cache(lambda factor: factor.waveform(end))
         self._fluid_panels = np.empty(0)
-        traced: dict[Waveform, bool] = {}
+        traced = {self._waveform(factor): False for factor in factors}
         for value, cells, is_supply in _loads(domain, terms):
             for waveform in self._trace(value, cells, is_supply):
                 traced[waveform] = traced.get(waveform, False) or is_supply

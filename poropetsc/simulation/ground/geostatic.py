@@ -8,8 +8,8 @@ import numpy as np
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law
 from poropetsc.schemes.equations import Solvers
-from poropetsc.simulation.discrete.domain import VARIATION, Domain
-from poropetsc.simulation.discrete.forces import internal_forces
+from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.forces import forces_of
 from poropetsc.simulation.discrete.rollers import roller_work
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
@@ -39,7 +39,7 @@ def geostatic_stress(stage: Stage, solvers: Solvers) -> StressAtRest:
         return _by_gravity_loading(stage, solvers)
     effective = partial(_under_overburden, overburden)
     total = partial(laws.total_at_rest, effective)
-    return StressAtRest(effective, _forces(stage.domain, total), roller_work(stage.domain, total))
+    return StressAtRest(effective, forces_of(stage.domain, total), roller_work(stage.domain, total))
 
 
 def prestress(stage: Stage, force: SeparableLoad) -> SeparableLoad:
@@ -72,13 +72,13 @@ def _by_gravity_loading(stage: Stage, solvers: Solvers) -> StressAtRest:
     def pushing(at: Context) -> np.ndarray:
         return -laws.pore_stress_at_rest(at.within)
 
-    loads, carried = stage.force(0.0), _forces(domain, pushing)
+    loads, carried = stage.force(0.0), forces_of(domain, pushing)
     work = roller_work(domain, pushing)
     u = response(loads - carried, work)
     settled = domain.local("displacement", u)
     effective = partial(_with_k0, domain, settled, settled)
     if work or any(medium.k0 for medium in domain.problem.media):
-        carried = carried + _forces(domain, partial(_lateral, domain, settled))
+        carried = carried + forces_of(domain, partial(_lateral, domain, settled))
         work = roller_work(domain, partial(laws.total_at_rest, effective))
         u = u + response(loads - carried - stage.full.A @ u, work)
         effective = partial(_with_k0, domain, settled, domain.local("displacement", u))
@@ -96,8 +96,3 @@ def _lateral(domain: Domain, settled: np.ndarray, at: Context) -> np.ndarray:
     vertical = (laws.hooke(within, domain.strain(at, settled)) * up).sum(axis=(-2, -1))
     excess = laws.k0(within) - laws.elastic_k0(within)
     return (excess * vertical)[..., None, None] * (np.eye(3) - up)
-
-
-def _forces(domain: Domain, stress: Law) -> np.ndarray:
-    degree = domain.geometry.degree_for(2 * domain.u_space.element.degree, VARIATION, derivatives=2)
-    return internal_forces(domain, stress, degree)

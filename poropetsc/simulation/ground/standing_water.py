@@ -14,26 +14,28 @@ from poropetsc.simulation.discrete.domain import Domain
 _ALONG_FIXED_AXES = 1 - 1e-8  # the squared part of a normal, on a face that its support carries
 
 
-def water_terms(domain: Domain) -> Iterator[Term]:
+def water_terms(domain: Domain, flooded: np.ndarray) -> Iterator[Term]:
     """At rest, the pore pressure of an open face is that of water which presses on it.
 
     After t = 0 a face's own traction, which is total, takes the place of that water. Otherwise the
-    water follows the face's pressure, if that is given.
+    water follows the face's pressure, if that is given. The water at rest reaches only the
+    `(cells, facets)` that are `flooded`, and not those that construction lays bare.
     """
     problem = domain.problem
-    if not problem.initial.is_geostatic:
-        return
     at_rest, left = problem.initial.pressure[0], open_facets(domain)
     loaded = among(domain, left, (c for c in problem.conditions if c.is_loaded))
     replaced, left = [left[loaded]], left[~loaded]
     for condition in problem.conditions:
         if pressure := next(filter(None, condition.pressure), None):
             own = among(domain, left, [condition])
-            yield from pressing(domain, pressure, left[own], AFTER_START)
+            yield from pressing(
+                domain, pressure, left[own], AFTER_START if problem.is_initial else 1
+            )
             replaced.append(left[own])
             left = left[~own]
-    yield from pressing(domain, at_rest, np.concatenate(replaced), 1 - AFTER_START)
-    yield from pressing(domain, at_rest, left)
+    if problem.is_initial:
+        yield from pressing(domain, at_rest, np.concatenate(replaced), 1 - AFTER_START)
+    yield from pressing(domain, at_rest, left[flooded[*left.T]])
 
 
 def pressing(

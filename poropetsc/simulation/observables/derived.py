@@ -54,14 +54,14 @@ class Derived:
         domain, batch = self._domain, at.batch
         parts, within = [], at.within
         if self._tensors:
-            strain = domain.strain(at, u)
+            strain = domain.total_strain(at, u)
             shown, felt = (
                 laws.pore_stress(within, domain.values("pressure", batch, x)) for x in (p, held)
             )
             initial = at_rest(at) if at_rest else laws.initial_stress(within)
             total = laws.hooke(within, strain) + initial - felt
             effective = total + shown
-            if at_rest:
+            if domain.problem.initial.is_geostatic:
                 total = total - self._unresolved(at)
             tensors = dict(zip(_TENSORS, (strain, effective, total), strict=True))
             parts += [tensors[name][..., _ROWS, _COLUMNS] for name in self._tensors]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from poropetsc.fem.space import Space
+from poropetsc.mesh.mesh import Mesh
 from poropetsc.mesh.reference import Element
 from poropetsc.mesh.sampling import interpolated
 from poropetsc.physics.terms import Law
@@ -37,37 +38,48 @@ class OutputGrid:
 class FieldOutput:
     """All methods are collective."""
 
-    def __init__(self, domain: Domain, names: Sequence[str], arrays: Iterable[str] = ()) -> None:
+    def __init__(
+        self, domain: Domain, names: Sequence[str], sides: np.ndarray | None = None
+    ) -> None:
+        """Points are doubled between cells whose `sides` differ, or else whose materials do."""
         self._domain = domain
         self._derived = Derived(domain, names)
-        mesh = domain.mesh
         degrees = (domain.u_space.element.degree, domain.p_space.element.degree)
-        degree = max(*degrees, mesh.geometry_degree)
-        uniform = len(domain.problem.media) == 1
-        space = domain.space(degree) if uniform else Space(mesh, degree, domain.materials)
-        self._space, cells = space, space.global_index[space.cell_nodes].astype(np.int64)
-        self._materials = material_fields(domain, space, names)
-        of_cells = cells, mesh.cell_ids, domain.materials
-        used = {name: mesh.array(name, "data") for name in sorted(arrays)}
-        self.grid = OutputGrid(
-            *(mesh.cell_type, degree, space.points, space.labels, *of_cells),
-            cell_arrays={name: values for name, values in used.items() if values.ndim == 2},
-            point_arrays={name: _at_nodes(space, v) for name, v in used.items() if v.ndim == 3},
-        )
+        degree = grid_degree(domain.mesh, *degrees)
+        if sides is None and len(domain.problem.media) > 1:
+            sides = domain.materials
+        self.space = domain.space(degree) if sides is None else Space(domain.mesh, degree, sides)
+        self._materials = material_fields(domain, self.space, names)
 
     def fields(self, fields: Fields, at_rest: Law | None) -> dict[str, np.ndarray]:
         """Values at the grid's points. Vectors have three components."""
         domain = self._domain
         u = fields.displacement.reshape(-1, domain.dim)
         p = fields.pressure.reshape(-1, domain.networks)
-        named = {"displacement": self._space.interpolate(domain.u_space, u)}
-        pressures = self._space.interpolate(domain.p_space, p).T
-        pressures = np.where(domain.dry[self._space.home_cell], 0.0, pressures)
+        named = {"displacement": self.space.interpolate(domain.u_space, u)}
+        pressures = self.space.interpolate(domain.p_space, p).T
+        pressures = np.where(domain.dry[self.space.home_cell], 0.0, pressures)
         named |= dict(zip(domain.problem.networks, pressures, strict=True))
         if size := self._derived.block_size:
-            law, nodes = self._derived.law(fields, at_rest), self._space.element.points
-            named |= self._derived.finish(domain.averaged(self._space, law, size, nodes))
+            law, nodes = self._derived.law(fields, at_rest), self.space.element.points
+            named |= self._derived.finish(domain.averaged(self.space, law, size, nodes))
         return {name: _in_space(values) for name, values in named.items()} | self._materials
+
+
+def grid_degree(mesh: Mesh, *degrees: int) -> int:
+    return max(*degrees, mesh.geometry_degree)
+
+
+def grid_of(space: Space, materials: np.ndarray, arrays: Iterable[str]) -> OutputGrid:
+    """With the mesh's `arrays` of these names."""
+    mesh, cells = space.mesh, space.global_index[space.cell_nodes].astype(np.int64)
+    used = {name: mesh.array(name, "data") for name in sorted(arrays)}
+    return OutputGrid(
+        *(mesh.cell_type, space.element.degree, space.points, space.labels),
+        *(cells, mesh.cell_ids, materials),
+        cell_arrays={name: values for name, values in used.items() if values.ndim == 2},
+        point_arrays={name: _at_nodes(space, v) for name, v in used.items() if v.ndim == 3},
+    )
 
 
 def _at_nodes(space: Space, at_vertices: np.ndarray) -> np.ndarray:

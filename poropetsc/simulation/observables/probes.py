@@ -6,6 +6,7 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.case.keys.names import TENSOR_COMPONENTS
+from poropetsc.fem.location import Location
 from poropetsc.linalg import Functionals
 from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
@@ -14,14 +15,24 @@ from poropetsc.simulation.state import Fields
 
 
 class Probes:
-    """Where cells of one material meet at a probe, their values are averaged. Collective."""
+    """Where cells of one material meet at a probe, their values are averaged. Collective.
+
+    In a stage, a probe whose cells do not exist has NaN.
+    """
 
     def __init__(self, domain: Domain, fields: Sequence[str], key: str) -> None:
         self._domain = domain
         self._derived = Derived(domain, fields)
         probes = domain.problem.probes
         self._names = list(probes)
-        self._locations = [domain.locate(at, f"{key}.{name}") for name, at in probes.items()]
+        found = [
+            domain.locate(at, f"{key}.{name}")
+            if domain.mesh.whole_cells is None
+            else domain.find(at)
+            for name, at in probes.items()
+        ]
+        self._locations = [location or Location([], 0.0) for location in found]
+        self._missing = [location is None for location in found]
         self._dry = np.array([domain.is_dry_at(at) for at in probes.values()], dtype=bool)
         # From the owned nodes, so that a step exchanges no ghosts for the probes.
         self._stencils = [
@@ -45,7 +56,7 @@ class Probes:
         values = parallel.total(domain.comm, np.hstack(parts))
         columns = dict(self._columns(values))
         return {
-            f"{name}.{column}": float(entries[index])
+            f"{name}.{column}": np.nan if self._missing[index] else float(entries[index])
             for index, name in enumerate(self._names)
             for column, entries in columns.items()
         }

@@ -6,21 +6,24 @@ from functools import partial
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.keys.loads import COMPONENTS
+from poropetsc.case.schema import Case
 from poropetsc.linalg import Functionals
+from poropetsc.mesh.mesh import Mesh
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
-from poropetsc.simulation.ground.geostatic import StressAtRest
 from poropetsc.simulation.state import Fields
 
 
 class Reactions:
     """A reaction is the elasticity residual's work in a unit shift of its support. Collective.
 
-    The `roller_loads` are the part of their groups' reactions that was applied as a load.
+    The `roller_loads` are the part of their groups' reactions that was applied as a load, and
+    `locked_in` has the forces of the stresses that are no part of the stage's terms.
     """
 
     def __init__(
-        self, stage: Stage, roller_loads: dict[str, SeparableLoad], at_rest: StressAtRest | None
+        self, stage: Stage, roller_loads: dict[str, SeparableLoad], locked_in: SeparableLoad
     ) -> None:
         self._stage = stage
         groups = list(dict.fromkeys(support.group for support in stage.supports.items))
@@ -29,9 +32,7 @@ class Reactions:
         self._of_u = Functionals(stage.full.A @ shift for shift in self._shifts())
         self._of_p = Functionals(stage.full.D @ shift for shift in self._shifts())
         applied = sum(roller_loads.values(), stage.assembler.load("body force", "force"))
-        if at_rest:
-            pushing = stage.domain.initial_pressure() @ stage.full.D
-            applied -= SeparableLoad.constant(at_rest.forces + pushing)
+        applied += locked_in
         self._loads = applied.map(Functionals(self._shifts()), len(self._columns))
         for name, load in roller_loads.items():
             self._loads -= load.map(partial(self._resultant, name), len(self._columns))
@@ -51,3 +52,15 @@ class Reactions:
         for group, axis in self._columns:
             items = [s.constraint for s in supports.items if s.group == group]
             yield np.sum([supports.constraints.lift(c, c.directions[:, axis]) for c in items], 0)
+
+
+def reaction_columns(case: Case, mesh: Mesh) -> list[str]:
+    """Those of the supports of all stages."""
+    groups = []
+    for index, table in enumerate(case.boundary):
+        if table.given("displacement", *COMPONENTS, "roller", "rigid_plate"):
+            dims = [mesh.dim - 1] if table.roller or table.rigid_plate else range(mesh.dim)
+            found = mesh.select(table.on, dims, f"{case.origin}: boundary[{index}].on")
+            names = [group.name for group in found]
+            groups += ["+".join(names)] if table.rigid_plate else names
+    return [f"{group}.f{axis}" for group in dict.fromkeys(groups) for axis in "xyz"[: mesh.dim]]

@@ -21,7 +21,7 @@ from poropetsc.schemes.stepper import Attempt
 from poropetsc.simulation.discrete.lumping import LumpedCells
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.state import Fields, State
-from poropetsc.simulation.stepping.ranges import PRESSURES, Ranges, shares
+from poropetsc.simulation.stepping.ranges import Ranges
 
 _MEMORIES = np.array([[3.0], [1.0], [0.35]])  # in crossing times
 # Times the difference of two memories, these give the errors of the next node.
@@ -39,7 +39,7 @@ class FrontError:
     It includes the error in time of the same step, since the two add up.
 
     Attributes:
-        times: at which the error of each network's pressure was largest.
+        errors, times: the largest error of each network's pressure, and when that was.
     """
 
     def __init__(
@@ -61,16 +61,19 @@ class FrontError:
         self._drop = self._at_nodes(self._G @ state.change.pressure)
         young = self._drop - self._at_nodes(state.levels[0].lagged)
         self._young, self._worst = np.tile(young, (len(_MEMORIES), 1)), np.zeros(len(nodes))
-        self._errors, self.times, self._solved = np.zeros((3, stage.domain.networks))
+        self.errors, self.times, self._solved = np.zeros((3, stage.domain.networks))
         if memory := state.memory.get("fronts"):
-            self._errors, self.times, self._solved = np.array(memory.scalars["largest"])
+            self.errors, self.times, self._solved = np.array(memory.scalars["largest"])
             rows = np.array([memory.arrays[name][nodes] for name in _ARRAYS])
             self._young, self._worst = rows[:-1], rows[-1]
 
-    def memory(self) -> Memory:
-        largest = np.array([self._errors, self.times, self._solved]).tolist()
-        arrays = dict(zip(_ARRAYS, map(self._whole, (*self._young, self._worst)), strict=True))
-        return Memory({"largest": largest}, arrays)
+    def memory(self, *, anew: bool = False) -> Memory:
+        """For a resume, or for a stage that follows the same fronts and finds its errors `anew`."""
+        largest, worst = np.array([self.errors, self.times, self._solved]), self._worst
+        if anew:
+            largest, worst = 0 * largest, 0 * worst
+        arrays = dict(zip(_ARRAYS, map(self._whole, (*self._young, worst)), strict=True))
+        return Memory({"largest": largest.tolist()}, arrays)
 
     def follow(self, attempt: Attempt, change: Fields, in_time: np.ndarray) -> None:
         """The errors `in_time` are those of each network's pressure at the same step."""
@@ -91,13 +94,8 @@ class FrontError:
             errors = self._largest(nodal)[0]
         self._worst = np.maximum(self._worst, nodal)
         errors += np.minimum(in_time, errors)  # a larger one is no matter of the front
-        self.times = np.where(errors > self._errors, step.level.time, self.times)
-        self._errors = np.maximum(self._errors, errors)
-
-    def shares(self) -> np.ndarray:
-        """Of the range of each network's pressure."""
-        sizes, noise = self._ranges.sizes(), self._ranges.noise_sizes()
-        return shares(self._errors, sizes[PRESSURES], noise[PRESSURES])
+        self.times = np.where(errors > self.errors, step.level.time, self.times)
+        self.errors = np.maximum(self.errors, errors)
 
     def place(self, network: int) -> tuple[str, float]:
         """Where a network's error was largest, and the time h² / c of the cells there."""
@@ -122,7 +120,7 @@ class FrontError:
             found = np.abs(error[self._nodes])
             found /= 1 - idle * found / np.maximum(young, found)
             sizes.append(self._largest(found)[0])
-            if len(sizes) >= round(spans) or (sizes[-1] <= self._errors / 2).all():
+            if len(sizes) >= round(spans) or (sizes[-1] <= self.errors / 2).all():
                 return found
             if len(sizes) == _MOST_SOLVES:  # from here on it fades as a power of the time
                 fading = (sizes[-1] / (sizes[_MOST_SOLVES // 2 - 1] + _TINY)).clip(max=1)

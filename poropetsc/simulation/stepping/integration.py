@@ -10,6 +10,7 @@ import numpy as np
 from poropetsc import parallel
 from poropetsc.case.keys.settings import Time
 from poropetsc.linalg import Operator
+from poropetsc.schemes.adaptive import AdaptiveSteps
 from poropetsc.schemes.bdf import BDFSteps
 from poropetsc.schemes.control import SAME_TIME
 from poropetsc.schemes.history import History, Level, Memory
@@ -35,7 +36,7 @@ _ITERATIONS = ("elasticity", "flow", "coupled", "estimates")
 
 
 class Integration:
-    """Takes the steps from a state to the end.
+    """Takes the steps from a state to the end of its stage.
 
     The `equations` are those of a stage about that state's reference. The TS is destroyed with
     the `resources`. All methods are collective.
@@ -53,16 +54,18 @@ class Integration:
         notes: Notes,
         resources: ExitStack,
     ) -> None:
+        problem = equations.stage.domain.problem
         self._equations, self._notes, self._end = equations, notes, time.end * (1 - SAME_TIME)
+        self._until = min(problem.period.until, time.end)
         self.control = control = step_control(time, choice, equations)
         scheme = scheme_of(time, choice, equations)
         self._stabilization = Operator(scheme.stabilization) if scheme.stabilization else None
-        self._ts = resources.enter_context(closing(Integrator(equations, time.end)))
+        self._ts = resources.enter_context(closing(Integrator(equations, self._until)))
         bdf = BDFSteps(equations, scheme.stabilization, self._ts.ksp, decoupled=scheme.decoupled)
         fresh = not state.levels
         if fresh:
             state = self._with_first_level(state)
-        if not state.step and not equations.stage.domain.problem.exact:
+        if (fresh or not state.step) and not problem.exact:
             bdf.follow_error(time.tolerance or _FIRST_ERROR * (time.steps or 1))
         control.begin(bdf, state.levels[0], state.memory.get("control"))
         guarded = time.scheme == "auto" and scheme.decoupled
@@ -71,7 +74,10 @@ class Integration:
         self._conserves = time.start != "exact"  # given levels obey no discrete balance
         self._start = state.memory.get("start", Memory({}, {}))
         smooth = state.smooth_pressures
-        if fresh and not state.step:
+        if fresh and not problem.is_initial:
+            size = control.propose(History(1, state.levels)) - state.time
+            self._start = Memory({"size": float(size), "sudden": True}, {})
+        elif fresh and not state.step and self._until:
             exact = time.start == "exact"
             smooth = int(exact or self._starts_smoothly(state, scheme.damped_restarts))
         if self._start.scalars:
@@ -85,6 +91,10 @@ class Integration:
     def finished(self) -> bool:
         return self.state.time >= self._end
 
+    @property
+    def stage_is_over(self) -> bool:
+        return self.state.time >= self._until * (1 - SAME_TIME)
+
     def steps(self) -> Generator[State, None, None]:
         with closing(self._ts.steps(self._stepper, self.control)) as attempts:
             for attempt in attempts:
@@ -93,12 +103,29 @@ class Integration:
                 self._accuracy.follow(attempt, change, self._stepper.taken)
                 if attempt.kind == "starting" or self._stepper.taken % _INFORMED_EVERY == 0:
                     self._inform_solvers()
-                if last := step.level.time >= self._end:
+                if last := step.level.time >= self._until * (1 - SAME_TIME):
                     self._error.conclude(step, change)
                 self.state = self._updated(self.state, change)
                 if last:
-                    self._notes.add(*self._warnings())
+                    self._notes.add(*(self._warnings() if self.finished else self._on_balance()))
                 yield self.state
+
+    def as_reference(self) -> State:
+        """The latest state as the start of another stage, with its balance and its errors."""
+        state, lumping = self.state, self._equations.lumping
+        start, change, level = state.as_reference(), state.change, state.levels[0]
+        balance = [state.balance.get(name, 0 * state.balance["stored"]) for name in RATES]
+        memory = self._accuracy.memories_about(change)
+        if scalars := state.memory["control"].scalars:
+            memory["control"] = AdaptiveSteps.memory_after_change(scalars, 0 * level.pressure)
+        return replace(
+            start,
+            change=replace(start.change, pressure=change.pressure - change.held_pressure),
+            initial_contents=np.array([-state.balance["stored"], 0 * balance[0]]),
+            integrals=np.concatenate(balance),
+            lagged=level.lagged - lumping.differences @ change.held_pressure if lumping else None,
+            memory=memory,
+        )
 
     def statistics(self) -> dict[str, Any]:
         """The error in time since the start, and the work of this integration."""
@@ -111,6 +138,9 @@ class Integration:
 
     def _warnings(self) -> Iterator[str]:
         yield from self._accuracy.warnings()
+        yield from self._on_balance()
+
+    def _on_balance(self) -> Iterator[str]:
         if self._conserves:
             moved, stabilized = self._error.ranges.moved_volume(), bool(self._stabilization)
             yield from on_balance(self.state.balance, moved, stabilized=stabilized)

@@ -52,6 +52,10 @@ class Ranges:
         quantities[0], (low, high) = change.pressure, self.extremes
         self.extremes = np.array([np.fmin(low, quantities), np.fmax(high, quantities)])
 
+    def about(self, change: Fields) -> np.ndarray:
+        """The extremes as a stage sees them whose reference is this state."""
+        return self.extremes - self._quantities(change.displacement, change.held_pressure)
+
     def note_noise(self, step: Step) -> None:
         """Allow for loads that only shear the body, and show in none of the quantities."""
         work = abs(inner(self._comm, step.displacement, self._equations.f(step.level.time)))

@@ -93,10 +93,12 @@ class TimeError:
         self.splitting = Splitting(equations, bdf, self.ranges, suspended=self.found.suspended)
         self.guard = self.splitting if guarded else None
 
-    def memory(self) -> Memory:
+    def memory(self, about: Fields | None = None) -> Memory:
+        """For a resume, or for a stage whose reference is the state `about`."""
         self.found.noise, self.found.suspended = self.ranges.noise, self.splitting.suspended
         scalars = {name: np.asarray(value).tolist() for name, value in vars(self.found).items()}
-        rows = self.ranges.extremes.reshape(len(_EXTREMES), len(self._error))
+        extremes = self.ranges.about(about) if about else self.ranges.extremes
+        rows = extremes.reshape(len(_EXTREMES), len(self._error))
         return Memory(scalars, {"error": self._error} | dict(zip(_EXTREMES, rows, strict=True)))
 
     def follow(self, attempt: Attempt, change: Fields, count: int) -> None:

@@ -1,0 +1,127 @@
+"""The model of a stage that takes up a state which has been reached."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from poropetsc.case.schema import Case
+from poropetsc.physics import laws
+from poropetsc.physics.terms import Context, Law, Term
+from poropetsc.schemes.control import SAME_TIME
+from poropetsc.simulation.construction.site import Site, carried
+from poropetsc.simulation.construction.whole_mesh import WholeMesh
+from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.equations import StageEquations
+from poropetsc.simulation.discrete.forces import elastic_forces
+from poropetsc.simulation.discrete.rollers import initial_stress, roller_loads, roller_work
+from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.model import Model
+from poropetsc.simulation.notes import Notes
+from poropetsc.simulation.state import Reference
+
+
+@dataclass(frozen=True)
+class Past:
+    """What earlier stages leave to one.
+
+    Attributes:
+        held_back: the forces that ramps have yet to let go of, or to put on.
+        going_on: the keys of the boundaries that were there before.
+        given: the displacements that an earlier run had prescribed, until the first step.
+    """
+
+    whole: WholeMesh
+    site: Site
+    held_back: SeparableLoad
+    going_on: Collection[str]
+    given: np.ndarray | None
+
+
+class LaterModel(Model):
+    """Its forces hold the stress of the site, and free each material of strain before its time."""
+
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        terms: Sequence[Term],
+        notes: Notes,
+        before: Model | None,
+        past: Past,
+    ) -> None:
+        self._past = past
+        super().__init__(case, domain, terms, notes, before)
+
+    @cached_property
+    def unloaded_pressure(self) -> np.ndarray:
+        domain, past = self.domain, self._past
+        if domain.problem.initial.is_maintained:
+            return domain.initial_pressure()
+        pressure = past.whole.restricted(domain.p_space, past.site.unloaded_pressure)
+        return pressure * ~domain.dry_pressures
+
+    @property
+    def effective_at_rest(self) -> Law | None:
+        domain, site = self.domain, self._past.site
+        stress = site.stress_in(domain)
+        if stress is None or site.strained is None:
+            return stress
+        return partial(_sum, stress, partial(_unstrained, domain, _strained(domain, site)))
+
+    @cached_property
+    def locked_in(self) -> SeparableLoad:
+        domain, (whole, site) = self.domain, (self._past.whole, self._past.site)
+        forces = whole.restricted(domain.u_space, site.leftover)
+        assert domain.origin is not None
+        forces += elastic_forces(self.stage.assembler, domain.origin + _strained(domain, site))
+        if stress := site.stress_in(domain):
+            forces -= carried(self.stage, stress)
+        return SeparableLoad.constant(forces) + self.held_back
+
+    @cached_property
+    def held_back(self) -> SeparableLoad:
+        return self._past.held_back.map(self._restricted, self.stage.force.size)
+
+    @cached_property
+    def roller_loads(self) -> dict[str, SeparableLoad]:
+        forces = self.stage.force + self.locked_in
+        return roller_loads(self.stage, self.solvers, self._before_any_load, forces)
+
+    @cached_property
+    def force(self) -> SeparableLoad:
+        return sum(self.roller_loads.values(), self.stage.force + self.locked_in)
+
+    def equations(self, reference: Reference) -> StageEquations:
+        """A support that goes on moves by its change, and a new one from where its face is."""
+        past, reached = self._past, self.stage.given_u(reference.time * (1 - 4 * SAME_TIME))
+        if past.given is not None:
+            reached = past.whole.restricted(self.domain.u_space, past.given)
+        given = self.stage.supports.share_of(reached, past.going_on)
+        return StageEquations(self.stage, self.solvers, reference, self.force, given)
+
+    def _before_any_load(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        domain, pressure = self.domain, self.unloaded_pressure
+        given, further = initial_stress(domain, pressure), self.effective_at_rest
+        stress = given if further is None else partial(_sum, given, further)
+        return pressure, roller_work(domain, stress)
+
+    def _restricted(self, forces: np.ndarray) -> np.ndarray:
+        domain = self.domain
+        return self._past.whole.restricted(domain.u_space, forces.reshape(-1, domain.dim))
+
+
+def _strained(domain: Domain, site: Site) -> np.ndarray:
+    if site.strained is None:
+        return np.zeros((1, 1, 1))
+    original = np.array([not medium.placed for medium in domain.problem.media])[domain.materials]
+    return site.strained[domain.mesh.whole_cells] * original[:, None, None]
+
+
+def _unstrained(domain: Domain, strained: np.ndarray, at: Context) -> np.ndarray:
+    return -laws.hooke(at.within, domain.strain_of(at, strained[at.batch.cells]))
+
+
+def _sum(first: Law, second: Law, at: Context) -> np.ndarray:
+    return first(at) + second(at)

@@ -1,0 +1,85 @@
+"""Finds what a staged case probably does not mean. All functions are collective."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from poropetsc import parallel
+from poropetsc.case.resolving.problem import resolve
+from poropetsc.case.resolving.schedule import Period
+from poropetsc.case.schema import Case
+from poropetsc.exceptions import InputError
+from poropetsc.fem.geometry import Geometry
+from poropetsc.fem.location import Locator
+from poropetsc.mesh.mesh import Mesh
+from poropetsc.simulation.construction.laying import histories
+from poropetsc.simulation.discrete.domain import locate_or_refuse
+from poropetsc.simulation.discrete.regions import assign_materials, describe_cells
+from poropetsc.simulation.ground.standing_water import among, open_facets
+from poropetsc.simulation.model import Model
+
+_SUBMERGED = 1e-3  # of the largest pressure at rest
+
+
+def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | None) -> Iterator[str]:
+    """Refuse probes that no stage can hold, and look for cells without a material.
+
+    `inherited` is the mask of the cells that an earlier run ended with.
+    """
+    problem = resolve(case, whole.dim, first)
+    locator = Locator(Geometry(whole), np.zeros(len(whole.cells), dtype=int))
+    for name, point in problem.probes.items():
+        locate_or_refuse(whole, locator, point, f"{case.origin}: output.probes.{name}")
+    if inherited is not None:
+        lost = np.flatnonzero(inherited & (assign_materials(whole, problem.media) < 0))
+        if whole.comm.allreduce(len(lost)):
+            raise InputError(
+                f"{case.origin}: material: {describe_cells(whole, lost)} exist at the end of the "
+                "earlier run, but have no material here. Give them one, with stop = 0 to dig "
+                "it out."
+            )
+    elif whole.comm.allreduce(len(unused := np.flatnonzero(histories(case, whole)[0] < 0))):
+        yield f"{describe_cells(whole, unused)} have no material at any time, so they never exist"
+
+
+def on_idle_entries(
+    case: Case, periods: Sequence[Period], active: Collection[str]
+) -> Iterator[str]:
+    for name, tables in (("boundary", case.boundary), ("source", case.source)):
+        for index, table in enumerate(tables):
+            due = any(period.has(table) for period in periods)
+            if due and f"{case.origin}: {name}[{index}]" not in active:
+                yield (
+                    f"{name}[{index}] never acts: while it exists, its cells do not, or are dry. "
+                    "Check its group, its start and its stop"
+                )
+
+
+def on_water(before: Model, model: Model) -> Iterator[str]:
+    """Fill under water whose new faces have no condition takes the water's weight off the bed."""
+    domain, old = model.domain, {medium.index for medium in before.domain.problem.media}
+    if not domain.problem.initial.is_geostatic or domain.mesh is before.domain.mesh:
+        return
+    is_new = np.array([medium.index not in old for medium in domain.problem.media])
+    facets = open_facets(domain)
+    told = (c for c in domain.problem.conditions if any(c.pressure) or c.is_loaded)
+    facets = facets[is_new[domain.materials[facets[:, 0]]] & ~among(domain, facets, told)]
+    space, pressure = domain.p_space, domain.nodal(domain.p_space, domain.problem.initial.pressure)
+    nodes = space.nodes_on(domain.dim - 1, facets)
+    covered = _water_load(before) > 0
+    wet = pressure[:: domain.networks][nodes] > _SUBMERGED * parallel.largest(domain.comm, pressure)
+    if covered and domain.anywhere(wet.any()):
+        where = domain.peak(pressure[:: domain.networks][nodes] * wet, space.points[nodes])[1]
+        yield (
+            f"the new face at {where} lies below the water table, but no water presses on it, "
+            "since it has no [[boundary]]. Give it a head, or a pressure of 0 if it stays dry"
+        )
+
+
+def _water_load(model: Model) -> float:
+    """The largest pressure at rest on a face that was open, which is zero on dry land."""
+    domain = model.domain
+    pressure = domain.nodal(domain.p_space, domain.problem.initial.pressure[:1])
+    nodes = domain.p_space.nodes_on(domain.dim - 1, open_facets(domain))
+    least = _SUBMERGED * parallel.largest(domain.comm, pressure)
+    return parallel.largest(domain.comm, pressure[nodes] * (pressure[nodes] > least))

@@ -1,0 +1,72 @@
+"""What all the stages of a run take from its beginning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from poropetsc.fem.geometry import Batch
+from poropetsc.physics import laws
+from poropetsc.physics.terms import Context, Law
+from poropetsc.simulation.construction.whole_mesh import WholeMesh
+from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.forces import forces_of
+from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.model import Model
+
+
+@dataclass(frozen=True)
+class Site:
+    """Its arrays are of the whole mesh.
+
+    Attributes:
+        stress: the effective stress at the beginning, unless the case gives it, from a stage's
+            domain and context. It is asked only in the materials that were there.
+        unloaded_pressure: that before any load.
+        leftover: the nodal forces by which the integral of that stress misses the balance.
+        strained: `(cells, nodes, dim)`, the displacement that the stress already answers.
+    """
+
+    stress: Callable[[Domain, Context], np.ndarray] | None
+    unloaded_pressure: np.ndarray
+    leftover: np.ndarray
+    strained: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, first: Model, whole: WholeMesh) -> "Site":
+        """From the model that holds the initial state. Collective."""
+        stage, domain = first.stage, first.domain
+        pressure = whole.extended(domain.p_space, first.unloaded_pressure, domain.networks)
+        leftover, stress = np.zeros(stage.force.size), None
+        if effective := first.effective_at_rest:
+            applied = sum(first.roller_loads.values(), stage.force)
+            leftover = stage.reduced_force((first.force - applied)(0.0) + carried(stage, effective))
+            stress = partial(_in_first_domain, effective, domain, whole.cells_of(domain.mesh))
+        return cls(stress, pressure, whole.extended(domain.u_space, leftover, domain.dim))
+
+    def stress_in(self, domain: Domain) -> Law | None:
+        return self.stress and partial(_unless_placed, partial(self.stress, domain))
+
+
+def carried(stage: Stage, effective: Law) -> np.ndarray:
+    """∫ σ' : ε(v), less the pressure at rest that the elements miss. Collective."""
+    domain = stage.domain
+    if not domain.problem.initial.is_geostatic:
+        return forces_of(domain, effective)
+    total = forces_of(domain, partial(laws.total_at_rest, effective))
+    return total + domain.initial_pressure() @ stage.full.D
+
+
+def _unless_placed(stress: Law, at: Context) -> np.ndarray:
+    return np.zeros((1, 1, 3, 3)) if at.medium.placed else stress(at)
+
+
+def _in_first_domain(
+    stress: Law, first: Domain, first_cells: np.ndarray, domain: Domain, at: Context
+) -> np.ndarray:
+    batch: Batch = at.batch
+    if domain.mesh.whole_cells is not None:
+        cells = np.searchsorted(first_cells, domain.mesh.whole_cells[batch.cells])
+        batch = replace(batch, geometry=first.geometry, cells=cells)
+    return stress(first.context(batch))
