@@ -1,6 +1,7 @@
 """`poropetsc check`: validate a case, and say what a run would do."""
 
 import argparse
+from collections.abc import Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,6 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _findings(simulation: "Simulation") -> dict[str, Any]:
     from poropetsc.simulation.checks.arrays import describe_arrays
-    from poropetsc.simulation.observables.properties import material_properties
 
     mesh, time = simulation.mesh, simulation.case.time
     simulation.forecast()
@@ -65,7 +65,7 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
         ],
         "arrays": describe_arrays(simulation.case, mesh),
         "tables": simulation.case.tables(),
-        "materials": material_properties(simulation.stage.domain),
+        **_stages_and_materials(simulation),
         "unknowns": simulation.model.unknowns,
         "memory_bytes": simulation.estimated_bytes,
         "method": simulation.model.method,
@@ -78,6 +78,21 @@ def _findings(simulation: "Simulation") -> dict[str, Any]:
         "steps": len(simulation.stage.timeline.plan().times) if time.steps else None,
         "warnings": simulation.notes.texts,
     }
+
+
+def _stages_and_materials(simulation: "Simulation") -> dict[str, list[dict[str, Any]]]:
+    """A material is described as it lies in the first stage that has it."""
+    from poropetsc.case.resolving.schedule import changes, periods_of
+    from poropetsc.simulation.observables.properties import material_properties
+
+    case, stages, materials = simulation.case, [], dict[int, dict[str, Any]]()
+    for domain in simulation.domains():
+        period = domain.problem.period
+        events = changes(case, periods_of(case), period)
+        stages.append({"start": period.start, "cells": domain.mesh.total_cells, "changes": events})
+        if any(medium.index not in materials for medium in domain.problem.media):
+            materials = {table["index"]: table for table in material_properties(domain)} | materials
+    return {"materials": [materials[index] for index in sorted(materials)], "stages": stages}
 
 
 def _closed_form_faults(simulation: "Simulation") -> list[str]:
@@ -100,6 +115,7 @@ def _lines(found: dict[str, Any], *, in_si: bool) -> list[str]:
         *(row for array in found["arrays"] for row in _array_rows(array)),
         *(row for table in found["tables"] for row in _table_rows(table)),
         *material_rows(found["materials"], in_si=in_si),
+        *(_stage_rows(found["stages"]) if len(found["stages"]) > 1 else ()),
         ("unknowns", f"{found['unknowns']:,}"),
         ("memory", f"about {found['memory_bytes'] / 1e6:,.0f} MB over all ranks"),
         ("solver", found["method"]),
@@ -109,6 +125,13 @@ def _lines(found: dict[str, Any], *, in_si: bool) -> list[str]:
         *(("warning", note) for note in found["warnings"]),
     ]
     return [f"{label:<10}{text}" for label, text in rows]
+
+
+def _stage_rows(stages: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    for number, stage in enumerate(stages, start=1):
+        since = f"from t = {stage['start']:g}" if stage["changes"] else "the initial state"
+        events = f": {', '.join(stage['changes'])}" if stage["changes"] else ""
+        yield "stage", f"{number}, {since}, {stage['cells']:,} cells{events}"
 
 
 def _table_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -16,11 +16,11 @@ def material_rows(materials: list[dict[str, Any]], *, in_si: bool) -> Iterator[t
     def shown(pair: Sequence[float], units: _Units = ()) -> str:
         return _span(pair, units if in_si else ())
 
-    for index, material in enumerate(materials):
+    for material in materials:
         name = ", ".join(map(str, material["region"])) or "everywhere"
         modulus = shown(material["constrained_modulus"], _PRESSURES)
         dry = "" if material["networks"] else "; dry"
-        yield "material", f"[{index}] {name}: constrained modulus {modulus}{dry}"
+        yield "material", f"[{material['index']}] {name}: constrained modulus {modulus}{dry}"
         thickness = shown([material["thickness"]], [("m", 1)])
         for network, fluid in material["networks"].items():
             speed = shown(fluid["consolidation_coefficient"], [("m^2/s", 1)])

@@ -21,6 +21,7 @@ from poropetsc.simulation.checks.grids import grids_beside_mesh
 from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
 from poropetsc.simulation.construction.output import StagedObserver
 from poropetsc.simulation.construction.sequence import Construction, OneStage
+from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.notes import Notes
@@ -117,6 +118,10 @@ class Simulation:
         if not isinstance(control := self._integration.control, PlannedSteps):
             return None
         return self.state.step + len(later(control.times, self.state.time))
+
+    def domains(self) -> Iterator[Domain]:
+        """Those of the present stage and of the later ones that the run reaches."""
+        return self._stages.domains()
 
     def forecast(self) -> None:
         """Note what a run would warn of in its strains, as far as can be told without steps."""

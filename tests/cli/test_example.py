@@ -20,6 +20,7 @@ NAMES = [
     "footing",
     "mandel",
     "terzaghi",
+    "tunnel",
     "unit-square",
 ]
 LOW_DEGREES = ["elements.displacement=2", "elements.pressure=1"]
@@ -104,3 +105,19 @@ def test_nothing_is_overwritten_without_force(comm, mine):
 
 def test_an_unknown_name_is_answered_with_the_known_ones():
     assert ", ".join(NAMES) in refusal("example", "../terzaghi")
+
+
+def test_the_lining_of_the_tunnel_takes_the_second_half_of_the_release(run_coarsened):
+    """By the ring formula it carries at most half the overburden times the radius, times K₀."""
+    stages = document("check", Path(poropetsc.__file__).parent / "examples/cases/tunnel.toml")[
+        "stages"
+    ]
+    assert [stage["changes"] for stage in stages] == [
+        [],
+        ["material[2] stops"],
+        ["material[3] starts", "boundary[3] starts"],
+    ]
+    probes = run_coarsened("tunnel", "time.tolerance=0.03").probes
+    thrust = -0.25 * probes["lining.stress_yy"][np.searchsorted(probes["time"], 2 * 86400)]
+    assert 0.8 < thrust / (0.5 * 20e3 * 20 * 3) < 1.2
+    assert probes["surface.uy"][-1] < 3 * probes["surface.uy"][probes["time"] <= 86400].min() < 0

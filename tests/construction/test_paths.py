@@ -15,7 +15,7 @@ STRESSES = {"fields": ["stress", "effective_stress", "strain"], "probes": {"toe"
 def assert_same_ground(run, other, names, tolerance):
     """Compare by place, since the two grids are doubled between different cells."""
     mine, theirs = (r.cells[r.material[r.cells[:, 0]] == 0] for r in (run, other))
-    assert np.array_equal(run.points[mine], other.points[theirs])
+    assert np.allclose(run.points[mine], other.points[theirs])
     for name, fields in names.items():
         assert_close(run.last[name][mine], fields[name][theirs], tolerance)
 

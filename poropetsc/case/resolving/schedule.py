@@ -83,11 +83,18 @@ def describe(case: Case, periods: list[Period], period: Period) -> str:
     if period.index == 0:
         span = f"up to t = {period.until:g}" if period.until else "at t = 0, before any change"
         return f"stage 1, {span}"
-    before, events = periods[period.index - 1], []
-    for name, table in _entries(case):
-        if period.has(table) != before.has(table):
-            events.append(f"{name} {'starts' if period.has(table) else 'stops'}")
-    return f"stage {period.index + 1}, from t = {period.start:g}, when {listing(events)}"
+    events = listing(changes(case, periods, period))
+    return f"stage {period.index + 1}, from t = {period.start:g}, when {events}"
+
+
+def changes(case: Case, periods: list[Period], period: Period) -> list[str]:
+    """What starts and stops as a period begins."""
+    before = periods[max(period.index - 1, 0)]
+    return [
+        f"{name} {'starts' if period.has(table) else 'stops'}"
+        for name, table in _entries(case)
+        if period.has(table) != before.has(table)
+    ]
 
 
 def within_lifetime(item: Resolved, table: Temporary) -> Resolved:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,10 @@ class OneStage:
     def advance(self, state: State) -> State:
         """Go on to the next stage, from the last state of the present one as a reference."""
         raise AssertionError("there is no other stage")
+
+    def domains(self) -> Iterator[Domain]:
+        """Those of the present stage and of the later ones that the run reaches."""
+        yield self.model.domain
 
     def dug(self) -> np.ndarray | None:
         """Each network's fluid that has left with cells, if any are ever dug out."""
@@ -124,6 +129,15 @@ class Construction(OneStage):
         return replace(
             carried, lagged=lagged_in(self.model.stage, old.stage, state.lagged, self._whole)
         )
+
+    def domains(self) -> Iterator[Domain]:
+        domain, end = self.model.domain, self._case.time.end * (1 - SAME_TIME)
+        yield domain
+        for period in self._periods[domain.problem.period.index + 1 :]:
+            if period.start < end:
+                with self._named(period):
+                    domain = lay(self._case, self._whole.mesh, period, domain)
+                yield domain
 
     def dug(self) -> np.ndarray | None:
         return self._works.dug if any(m.stop is not None for m in self._case.material) else None
@@ -201,16 +215,15 @@ class Construction(OneStage):
 
     def _check_later_stages(self) -> None:
         case, model = self._case, self.model
-        active, end = set(acting(model.domain)), case.time.end * (1 - SAME_TIME)
-        periods = [period for period in self._periods[1:] if period.start < end]
-        for period in periods:
-            with self._named(period):
-                domain = lay(case, self._whole.mesh, period, model.domain)
+        active, periods = set(acting(model.domain)), self._periods[:1]
+        for domain in islice(self.domains(), 1, None):
+            with self._named(domain.problem.period):
                 before, model = model, Model(case, domain, self._terms(domain), self._notes, model)
             self._notes.add(*plausibility.on_water(before, model))
             self.estimated_bytes = max(self.estimated_bytes, model.estimated_bytes)
             active |= set(acting(domain))
-        self._notes.add(*plausibility.on_idle_entries(case, [self._periods[0], *periods], active))
+            periods.append(domain.problem.period)
+        self._notes.add(*plausibility.on_idle_entries(case, periods, active))
 
     @contextmanager
     def _named(self, period: Period) -> Iterator[None]:

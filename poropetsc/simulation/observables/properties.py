@@ -42,7 +42,14 @@ def material_properties(domain: Domain) -> list[dict[str, Any]]:
                 "drainage_time": times.tolist(),
             }
         solid = {"constrained_modulus": modulus.tolist(), "thickness": thickness}
-        tables.append({"region": list(medium.region or ()), **solid, "networks": fluids})
+        tables.append(
+            {
+                "index": medium.index,
+                "region": list(medium.region or ()),
+                **solid,
+                "networks": fluids,
+            }
+        )
     return tables
 
 
