@@ -133,14 +133,15 @@ class Derived:
         takes up the difference.
         """
         domain, within = self._domain, at.within
-        strain = domain.strain(at, fields.u)
+        strain = domain.total_strain(at, fields.u)
         shown, felt = (
             laws.pore_stress(within, domain.values("pressure", at.batch, p))
             for p in (fields.p, fields.held)
         )
         initial = at_rest(at) if at_rest else laws.initial_stress(within)
         total = laws.hooke(within, strain) + initial - felt
-        return [strain, total + shown, total - self._unresolved(at) if at_rest else total]
+        missed = self._unresolved(at) if domain.problem.initial.is_geostatic else 0
+        return [strain, total + shown, total - missed]
 
     def _in_fault(self, p: np.ndarray, at: Context) -> np.ndarray:
         """The pressure that pushes a fault open, whatever Biot's coefficient is."""
