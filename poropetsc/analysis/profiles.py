@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from poropetsc.case.data.files import DataFile, opened
+from poropetsc.case.data.options import Options
 from poropetsc.case.errors import CaseError, listing, shown
 from poropetsc.case.keys.names import TENSOR_COMPONENTS
 from poropetsc.case.keys.scope import Scope
@@ -49,7 +50,7 @@ class Profile:
         """At the columns x, y and z of a file, which may be a workbook."""
         scope = Scope(in_si=is_in_si(results))
         try:
-            with opened(path, {}, scope) as file:
+            with opened(path, Options({}), scope) as file:
                 columns = _coordinates(file, results.points.shape[1])
                 axes = [file.numbers(c, ["m"], file.unit(c, "unit", ["m"])).values for c in columns]
         except CaseError as error:
@@ -61,8 +62,8 @@ class Profile:
     def columns(self, step: int, fields: Sequence[str]) -> dict[str, np.ndarray]:
         """The fields' components under the names that probes have. NaN where there is no body."""
         results = self._results
-        present, dim = results.present_cells(results.times[step]), self.points.shape[1]
-        sampled = ((name, self.samples.of(results.field(name, step), present)) for name in fields)
+        materials, dim = results.present_material(step), self.points.shape[1]
+        sampled = ((name, self.samples.of(results.field(name, step), materials)) for name in fields)
         return {
             key: part for name, values in sampled for key, part in components(name, values, dim)
         }

@@ -78,15 +78,17 @@ class Results(StoredSolution):
             self._samples = Samples(self, points)
         if strict:
             self._samples.require_inside()
-        return self._samples.of(values, self._present(step))
+        return self._samples.of(values, self.present_material(step))
 
     def present_cells(self, time: float | str | None = None) -> np.ndarray | None:
         """`(cells,)`: which exist at one of the `times`. None if the run has no stages."""
-        return self._present(self.step_at(time))
+        ghosts = self._read_cell_field("vtkGhostType", self.step_at(time))
+        return None if ghosts is None else ghosts == 0
 
-    def _present(self, step: int) -> np.ndarray | None:
-        hidden = self._read_hidden(step, slice(0, self._layout.cells))
-        return None if hidden is None else ~hidden
+    def present_material(self, step: int = -1) -> np.ndarray:
+        """`(cells,)`: the `material` at `times[step]`, and -1 for a cell that is absent."""
+        changing = self._read_cell_field("present_material", step)
+        return self.material if changing is None else changing
 
     def step_at(self, time: float | str | None) -> int:
         """The index of a time among the `times`; or that of the nearest, with a warning."""

@@ -30,13 +30,11 @@ class Samples:
         self._results = results
         element = Element(results.cell_type, results.degree)
         found = [_holders(results, element, self._points, pair) for pair in self._candidates()]
-        point, cell, reference, distance = map(np.concatenate, zip(*found, strict=True))
-        # Each point's cells, from the best to the worst.
-        order = np.lexsort((results.material[cell], distance.clip(ROUNDING), point))
-        self._point, self._cell = point[order], cell[order]
-        weights = element.values(reference[order]) if len(order) else np.empty((0, element.size))
-        self._weights = weights
-        self.inside = np.isin(np.arange(len(self._points)), point)
+        self._point, self._cell, reference, self._distance = map(
+            np.concatenate, zip(*found, strict=True)
+        )
+        self._weights = element.values(reference) if len(reference) else np.empty((0, element.size))
+        self.inside = np.isin(np.arange(len(self._points)), self._point)
 
     def are_at(self, points: ArrayLike) -> bool:
         return np.array_equal(self._given, _checked(points, self._points.shape[1]))
@@ -54,24 +52,25 @@ class Samples:
             f"mesh, which reaches from {low} to {high}"
         )
 
-    def of(self, field: np.ndarray, present: np.ndarray | None = None) -> np.ndarray:
-        """A field of the stored points, `(..., components)`. NaN where no cell is `present`."""
-        points, best = self._best(present)
+    def of(self, field: np.ndarray, materials: np.ndarray) -> np.ndarray:
+        """A field of the stored points, `(..., components)`. NaN in cells whose material is -1."""
+        points, best = self._best(materials)
         values = np.full((len(self._points), *field.shape[1:]), np.nan)
         nodal = field[self._results.cells[self._cell[best]]]
         values[points] = np.einsum("pn,pn...->p...", self._weights[best], nodal)
         return values.reshape(self._given.shape[:-1] + field.shape[1:])
 
-    def materials(self, present: np.ndarray | None = None) -> np.ndarray:
-        """`(points,)`, and -1 where no cell is `present`."""
-        points, best = self._best(present)
+    def materials(self, of_cells: np.ndarray) -> np.ndarray:
+        """`(points,)`, and -1 where there is none."""
+        points, best = self._best(of_cells)
         materials = np.full(len(self._points), -1)
-        materials[points] = self._results.material[self._cell[best]]
+        materials[points] = of_cells[self._cell[best]]
         return materials
 
-    def _best(self, present: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        pairs = np.arange(len(self._cell))
-        pairs = pairs if present is None else pairs[present[self._cell]]
+    def _best(self, materials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points that have a cell, and for each the pair with the nearest."""
+        pairs = np.lexsort((materials[self._cell], self._distance.clip(ROUNDING)))
+        pairs = pairs[materials[self._cell[pairs]] >= 0]
         points, first = np.unique(self._point[pairs], return_index=True)
         return points, pairs[first]
 

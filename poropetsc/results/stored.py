@@ -18,8 +18,6 @@ from poropetsc.results.format import SOLUTION
 if TYPE_CHECKING:
     from poropetsc.case.schema import Case
 
-GHOSTS = "VTKHDF/CellData/vtkGhostType"  # all cells of one step, then those of the next
-
 
 class StoredSolution:
     """What `Results` and `CellSlice` share, as the former describes it. No file stays open."""
@@ -61,12 +59,14 @@ class StoredSolution:
         with self._same_run() as file:
             return {path.rpartition("/")[2]: file[path][()] for path in paths}
 
-    def _read_hidden(self, step: int, cells: slice) -> np.ndarray | None:
-        """The mask of the cells that do not exist at a step, if the file tells."""
-        with self._same_run() as file:
-            if GHOSTS not in file:
-                return None
-        return self._read(GHOSTS, cells, skip=step % len(self.times) * self._layout.cells) != 0
+    def _read_cell_field(self, name: str, step: int) -> np.ndarray | None:
+        """One of the arrays that change with the stages, if the run has any."""
+        if name not in self._layout.cell_fields:
+            return None
+        cells = self._layout.cells
+        return self._read(
+            layout.cell_field_path(name), slice(0, cells), skip=self._index(step) * cells
+        )
 
     def _read_points(self, points: slice) -> np.ndarray:
         return self._read(layout.POINTS, points)[:, : self._layout.dim]
@@ -77,15 +77,19 @@ class StoredSolution:
         return stored[:, np.argsort(vtk_cells.to_vtk_order(self.cell_type, self.degree))]
 
     def _read_field(self, name: str, step: int, points: slice) -> np.ndarray:
-        count = len(self.times)
         if name not in self.fields:
             raise InputError(
                 f"{self._path}: has no field {name!r}, only {', '.join(self.fields)}. "
                 "Others must be named in output.fields before the run."
             )
+        skip = self._index(step) * self._layout.points
+        return self._read(layout.field_path(name), points, skip=skip)
+
+    def _index(self, step: int) -> int:
+        count = len(self.times)
         if not -count <= step < count:
             raise InputError(f"{self._path}: has no step {step}, only 0 to {count - 1}.")
-        return self._read(layout.field_path(name), points, skip=step % count * self._layout.points)
+        return step % count
 
 
 class CellSlice(StoredSolution):

@@ -46,8 +46,8 @@ def _write(root: XML.Element, path: Path) -> None:
 
 def _grid(results: Results, step: int) -> XML.Element:
     """The cells that exist at a step, and their points."""
-    present = results.present_cells(results.times[step])
-    kept = slice(None) if present is None else present
+    materials = results.present_material(step)
+    kept = materials >= 0
     order = vtk_cells.to_vtk_order(results.cell_type, results.degree)
     used, connectivity = np.unique(results.cells[kept][:, order].ravel(), return_inverse=True)
     count = len(connectivity) // len(order)
@@ -65,7 +65,7 @@ def _grid(results: Results, step: int) -> XML.Element:
     piece = XML.SubElement(grid, "Piece", NumberOfPoints=str(len(used)), NumberOfCells=str(count))
     on_points = {name: results.field(name, step) for name in results.fields}
     on_points |= results.mesh_arrays("PointData")
-    on_cells = {"material": results.material} | results.mesh_arrays("CellData")
+    on_cells = {"material": materials} | results.mesh_arrays("CellData")
     _add(piece, "PointData", {name: values[used] for name, values in on_points.items()})
     piece[0].set("Vectors", "displacement")
     _add(piece, "CellData", {name: values[kept] for name, values in on_cells.items()})

@@ -1,12 +1,10 @@
 """Units, profiles, measurements, marks, windows, colours and the formats of files."""
 
-import shutil
-
 import numpy as np
 import pytest
 from PIL import Image
 from support.commands import document, refusal
-from support.stored import dig_out_the_crust, two_layers
+from support.stored import two_layers
 
 import poropetsc
 from poropetsc.analysis.plots.colours import colour_scale
@@ -91,7 +89,9 @@ def test_layers_probes_and_wells_are_marked_in_view(results):
     assert {text.get_text() for text in whole.texts} == {"top", "deep", "crust", "clay"}
     _, outline, *marks = (line.get_xydata() for line in whole.lines)
     assert np.nansum(np.linalg.norm(np.diff(outline, axis=0), axis=1)) == pytest.approx(100)
-    assert np.vstack(marks) == pytest.approx(np.array([[0, 10], [2, 4], [16, 4]]))
+    assert np.array([mark[0] for mark in marks]) == pytest.approx(
+        np.array([[0, 10], [2, 4], [16, 4]])
+    )
     assert not drawn(marks=False).texts
 
     far = drawn(window=(16, 20, 0, 6))
@@ -109,14 +109,15 @@ def test_a_trace_of_suction_costs_no_colours_and_real_suction_only_its_share():
     assert real.style["cmap"](30 / 130)[:3] == pytest.approx([1, 1, 1], abs=0.05)
 
 
-def test_ground_that_is_gone_is_not_drawn(folder, tmp_path):
-    results = dig_out_the_crust(shutil.copytree(folder, tmp_path / "dug"))
+def test_ground_that_is_gone_is_not_drawn(tmp_path):
+    results = two_layers(tmp_path, dug="20 day")
     figures = figures_of(results, magnify=0)
     axes = figures["field-p"].axes[0]
     assert axes.collections[1].get_clim() == pytest.approx(
         (np.nanmin(results.field("p")) / 1000, np.nanmax(results.field("p")) / 1000), rel=0.01
     )
     assert axes.get_ylim()[1] < 8.5
+    assert [text.get_text() for text in axes.texts] == ["deep"]
     pressure, y = panel(figures["line-axis"], "pressure [kPa]").lines[-1].get_data()
     assert np.isnan(pressure[y > 8.01]).all() and np.isfinite(pressure[y <= 8]).all()
     assert np.isnan(panel(figures["probes"], "displacement y [mm]").lines[0].get_ydata()[-1])

@@ -9,7 +9,7 @@ from html.parser import HTMLParser
 
 import pytest
 from support.commands import document, refusal
-from support.stored import box, dig_out_the_crust, parabola, two_layers
+from support.stored import box, parabola, two_layers
 
 import poropetsc
 
@@ -78,8 +78,7 @@ def test_no_file_of_the_run_is_overwritten(folder):
 @pytest.mark.slow
 def test_a_run_without_units_with_a_known_solution_and_one_with_ground_gone(tmp_path):
     parabola(tmp_path / "exact", box("tetrahedron", 3), 3)
-    two_layers(tmp_path / "dug")
-    dig_out_the_crust(tmp_path / "dug")
+    two_layers(tmp_path / "dug", dug="20 day")
     for name in ("exact", "dug"):
         document("report", tmp_path / name)
     exact, dug = (Page(tmp_path / name / "report.html") for name in ("exact", "dug"))

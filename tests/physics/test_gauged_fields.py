@@ -194,3 +194,29 @@ def test_what_needs_si_or_one_network_says_so():
     with pytest.raises(InputError, match='add network = "a"'):
         column(**plain, model={"networks": ["a", "b"]}, output={"fields": ["coulomb"]})
     assert "output.units converts" in column(**plain, output={"units": ["m", "kPa", "h"]}).notes[0]
+
+
+@pytest.mark.parametrize("state", ["geostatic", "steady", "inherited"])
+def test_later_stages_and_runs_count_from_the_beginning(tmp_path, state):
+    """Drained, 2 m of dry fill add 40 kPa vertically, and bear 20 kPa at their own middle."""
+    layers = {"fill": {"cells": "y > 8"}, "clay": {"cells": "y < 8"}}
+    clay = GROUND | {"region": "clay", "mobility": 1e-12}
+    tables = {
+        "mesh": {"box": {"size": [1, 10], "cells": [1, 5]}, "groups": layers},
+        "model": {"gravity": [0, -9.81]},
+        "material": [clay, GROUND | {"region": "fill", "dry": True, "start": 1e13}],
+        "boundary": [{"on": ["xmin", "xmax", "ymin"], "roller": True}, {"on": "ymin", "head": 8}],
+        "initial": {"state": "geostatic", "water_table": 8},
+        "time": {"end": 4e13, "steps": 4, "order": 1},
+        "output": {"fields": ["excess_pressure", "coulomb"], "probes": {"a": [0, 3], "b": [0, 9]}},
+    }
+    if state == "steady":
+        tables["initial"] = {"state": "steady"}
+    elif state == "inherited":
+        poropetsc.run(column(**tables | {"time": {"end": 1, "steps": 1}}), tmp_path / "first")
+        tables["initial"] = {"from": tmp_path / "first"}
+    probes = poropetsc.run(column(**tables), tmp_path / "out").probes
+    per_load = np.hypot(1, 0.6) / 3 - 0.6 * 2 / 3
+    assert probes["a.excess_pressure"][[0, -1]] == pytest.approx([0, 0], abs=0.1)
+    assert probes["a.coulomb"][[0, 1, -1]] == pytest.approx([0, 0, 4e4 * per_load], abs=0.1)
+    assert probes["b.coulomb"][[0, -1]] == pytest.approx([np.nan, 2e4 * per_load], nan_ok=True)

@@ -128,3 +128,24 @@ def test_the_degree_refers_to_the_loads_of_its_time(tmp_path, load):
 def test_a_sealed_body_has_no_degree_of_consolidation(tmp_path):
     with pytest.raises(InputError, match=r"output\.consolidation: some of the fluid can reach no"):
         poropetsc.run(layer(LOADED, output={"consolidation": True}), tmp_path)
+
+
+@pytest.mark.mpi
+def test_groups_that_start_and_stop_keep_their_volumes_through_stages(comm, shared_tmp):
+    base = {"on": "ymin", "pressure": 0, "start": 2e6}
+    case = layer(
+        LOADED,
+        DRAINED | {"stop": 3e6},
+        base,
+        cells=(1, 10),
+        time={"end": 5e6, "steps": 10},
+        output={"consolidation": True},
+    )
+    poropetsc.run(case, shared_tmp, comm=comm, max_steps=7)
+    results = poropetsc.run(case, shared_tmp, comm=comm, resume=True)
+    top, bottom = by_group(results).values()
+    assert top + bottom == pytest.approx(results.balance["p.outflow"], abs=1e-10)
+    assert not bottom[:5].any() and (np.diff(bottom[4:]) > 0).all()
+    assert (np.diff(top[:7]) > 0).all() and (top[6:] == top[6]).all()
+    # The layer settles 0.1 m in the end, whichever way its water leaves.
+    assert results.balance["consolidation"] == pytest.approx((top + bottom) / 0.2, abs=1e-6)

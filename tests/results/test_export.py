@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from support.commands import document, refusal
 from support.meshes import CELL_TYPES, dim_of
-from support.stored import box, dig_out_the_crust, parabola, two_layers
+from support.stored import box, parabola, two_layers
 
 CUBIC = {"displacement": 3, "pressure": 3}  # The order of nodes tells only from this degree on.
 POINT = [0.37, 2.11, 0.29]
@@ -53,8 +53,7 @@ def test_vtk_finds_the_solution_inside_the_cells(tmp_path, cell):
 
 
 def test_ground_that_is_gone_is_left_out_and_so_is_an_older_export(tmp_path):
-    two_layers(tmp_path)
-    results = dig_out_the_crust(tmp_path)
+    results = two_layers(tmp_path, dug="20 day")
     (tmp_path / "vtu").mkdir()
     for name in ("solution_0099.vtu", "mine.vtu"):
         (tmp_path / "vtu" / name).touch()

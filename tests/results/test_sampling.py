@@ -2,14 +2,13 @@
 
 import csv
 import io
-import shutil
 
 import numpy as np
 import pytest
 from support.commands import call, document, refusal
 from support.launch import CHECKOUT
 from support.meshes import CELL_TYPES, dim_of
-from support.stored import box, dig_out_the_crust, parabola, two_layers
+from support.stored import box, parabola, two_layers
 
 import poropetsc
 from poropetsc import InputError
@@ -54,7 +53,7 @@ def test_points_in_curved_cells_are_found_up_to_the_surface(tmp_path):
     results = parabola(tmp_path, mesh, 3, time={"end": 1, "steps": 1})
     rays = np.abs(np.random.default_rng(0).normal(size=(300, 3)))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    assert Samples(results, 0.999 * rays).of(results.points) == pytest.approx(
+    assert Samples(results, 0.999 * rays).of(results.points, results.material) == pytest.approx(
         0.999 * rays, abs=1e-12
     )
     assert np.isnan(results.at(1.005 * rays, "p", strict=False)).all()
@@ -110,8 +109,8 @@ def test_bad_places_are_refused(folder, tmp_path):
     assert "outside the mesh" in refusal("sample", folder, "--line", "0,11:5,11")
 
 
-def test_ground_that_is_gone_has_no_values_and_its_floor_has(folder, tmp_path):
-    results = dig_out_the_crust(shutil.copytree(folder, tmp_path / "dug"))
+def test_ground_that_is_gone_has_no_values_and_its_floor_has(tmp_path):
+    results = two_layers(tmp_path / "dug", dug="20 day", output={"fields": ["young"]})
     assert results.present_cells(0).all()
     assert results.present_cells().tolist() == (results.material == 1).tolist()
     np.testing.assert_allclose(results.at([[1, 9], [1, 8]], "young"), [np.nan, 2e6])

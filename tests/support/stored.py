@@ -1,10 +1,6 @@
 """Stored runs whose fields are known at every point."""
 
-import h5py
-import numpy as np
-
 import poropetsc
-from poropetsc.results.stored import GHOSTS
 
 
 def parabola(folder, mesh, dim, **tables):
@@ -27,14 +23,17 @@ def box(cell, dim):
     return {"box": {"size": [2, 3, 1][:dim], "cells": [2] * dim, "cell": cell}}
 
 
-def two_layers(folder, names=("crust", "clay"), **tables):
-    """In SI: a strip load on 2 m of crust over 8 m of clay, which is 20 m wide, for 30 days."""
+def two_layers(folder, names=("crust", "clay"), dug=None, **tables):
+    """In SI: a strip load on 2 m of crust over 8 m of clay, which is 20 m wide, for 30 days.
+
+    The crust may be `dug` out at some time.
+    """
     layers = dict(zip(names, ({"cells": "y > 8"}, {"cells": "y < 8"}), strict=True))
     soil = {"poisson": 0.3, "mobility": 1e-11}
     defaults = {
         "mesh": {"box": {"size": [20, 10], "cells": [5, 5]}, "groups": layers},
         "material": [
-            soil | {"region": names[0], "young": "8 MPa"},
+            soil | {"region": names[0], "young": "8 MPa", "stop": dug},
             soil | {"region": names[1], "young": "2 MPa"},
         ],
         "boundary": [
@@ -48,22 +47,3 @@ def two_layers(folder, names=("crust", "clay"), **tables):
         },
     }
     return poropetsc.run(poropetsc.Case(**(defaults | tables)), folder)
-
-
-def dig_out_the_crust(folder):
-    """Store `two_layers` as a staged run would, whose first material is gone in the last step."""
-    results = poropetsc.open(folder)
-    steps, crust = len(results.times), results.material == 0
-    ghosts = np.zeros((steps, len(crust)), np.uint8)
-    ghosts[-1, crust] = 32
-    gone = (steps - 1) * len(results.points) + np.unique(results.cells[crust])
-    with h5py.File(folder / "solution.vtkhdf", "r+") as file:
-        file[GHOSTS] = ghosts.ravel()
-        for name in results.fields:
-            dataset = file[f"VTKHDF/PointData/{name}"]
-            dataset[gone] = np.nan * dataset[gone]
-    header, *rows, last = (folder / "probes.csv").read_text().splitlines()
-    cells = zip(header.split(","), last.split(","), strict=True)
-    last = ",".join("nan" if name.startswith("top.") else cell for name, cell in cells)
-    (folder / "probes.csv").write_text("\n".join([header, *rows, last, ""]))
-    return poropetsc.open(folder)

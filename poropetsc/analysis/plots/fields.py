@@ -109,10 +109,10 @@ class FieldPlot:
     def draw_mesh(self, frame: Frame) -> Figure:
         """The cells at rest, coloured by material."""
         figure, (axes,), inches = self._panels(1, frame)
-        materials = self._results.material[self._section.cells]
+        materials = self._results.present_material(self._step)[self._section.cells]
         present, order = np.unique(materials, return_inverse=True)
         colours = colormaps["Set3"]
-        style = {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5, "rasterized": True}
+        style: dict = {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5, "rasterized": True}
         axes.tripcolor(self._triangles(self._rest), facecolors=order % colours.N, **style)
         self._finish(axes, self._rest, frame)
         if frame.marks:
@@ -132,7 +132,7 @@ class FieldPlot:
 
     def _marks(self, deformed: np.ndarray) -> Marks:
         size = self._labels.coordinate.size
-        return Marks(self._results, self._section, self._rest, deformed, size)
+        return Marks(self._results, self._step, self._section, self._rest, deformed, size)
 
     def _shape(self, frame: Frame) -> tuple[float, float]:
         """The height of a panel over its width, and the stretch that this takes."""
@@ -158,7 +158,7 @@ class FieldPlot:
         self, axes: Axes, deformed: np.ndarray, values: np.ndarray, scale: ColourScale
     ) -> None:
         # As vectors, so many shaded triangles would make a huge file with seams in it.
-        grey = {"cmap": "Greys", "vmin": -1, "vmax": 4, "rasterized": True}
+        grey: dict = {"cmap": "Greys", "vmin": -1, "vmax": 4, "rasterized": True}
         blank = np.zeros(len(self._section.triangles))
         axes.tripcolor(self._triangles(self._rest), facecolors=blank, **grey)
         colours = axes.tripcolor(
@@ -173,7 +173,7 @@ class FieldPlot:
     def _finish(self, axes: Axes, vertices: np.ndarray, frame: Frame) -> None:
         edges = self._section.edges
         if len(np.unique(self._section.cells)) <= _MOST_CELLS:
-            style = {"color": "black", "linewidth": 0.2, "alpha": 0.25, "rasterized": True}
+            style: dict = {"color": "black", "linewidth": 0.2, "alpha": 0.25, "rasterized": True}
             axes.plot(*joined(vertices[edges]).T, snap=False, **style)
         across, up = (self.corners(frame.magnify) if frame.limits is None else frame.limits).T
         horizontal, vertical = (self._labels.of("xyz"[axis]) for axis in self._section.axes)

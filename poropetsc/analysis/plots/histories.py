@@ -1,5 +1,6 @@
 """The probes, the wells, the volumes and the step sizes over time."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -38,6 +39,12 @@ class Histories:
             for m in observations_of(results)
             if m.probe in results.probes and (within := (m.times >= 0) & (m.times <= end)).any()
         ]
+        for column in {m.probe for m in observations_of(results)} - set(results.probes):
+            logging.getLogger("poropetsc").warning(
+                "warning: the measurements of %s are not drawn, since probes.csv has no such "
+                "column. Add its field to output.fields",
+                column,
+            )
         owners = dict.fromkeys(column.rpartition(".")[0] for column in list(results.probes)[1:])
         self.wells = [name for name in owners if name not in results.case.output.probes]
 

@@ -24,7 +24,7 @@ def material_name(results: Results, index: int) -> str:
 
 
 def joined(segments: np.ndarray) -> np.ndarray:
-    """`(segments, 2, 2)` as one line with gaps, which is drawn far faster than many."""
+    """`(segments, points, 2)` as one line with gaps, which is drawn far faster than many."""
     return np.pad(segments, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
 
 
@@ -32,9 +32,15 @@ class Marks:
     """`rest` and `deformed` are the section's vertices, in units of `size`."""
 
     def __init__(
-        self, results: Results, section: Slice, rest: np.ndarray, deformed: np.ndarray, size: float
+        self,
+        results: Results,
+        step: int,
+        section: Slice,
+        rest: np.ndarray,
+        deformed: np.ndarray,
+        size: float,
     ) -> None:
-        self._results, self._section, self._size = results, section, size
+        self._results, self._step, self._section, self._size = results, step, section, size
         self._rest, self._deformed, self._tree = rest, deformed, KDTree(rest)
 
     def draw(self, axes: Axes, inches: np.ndarray) -> None:
@@ -42,48 +48,64 @@ class Marks:
         names = _Names(axes, inches)
         outline = joined(self._deformed[self._section.outline])
         axes.plot(*outline.T, color="black", linewidth=0.6, snap=False, solid_capstyle="round")
-        for name, point in self._results.case.output.probes.items():
-            if self._is_on_section(points := np.array([point], dtype=float)):
-                place = self._moved(points)
-                axes.plot(*place.T, "o", color="white", markeredgecolor="black", markersize=4)
-                names.add(name, place, beside=True)
-        for name, path in self._wells():
-            place = self._moved(path)
-            # One off the slice is projected onto it.
-            style = {"color": "crimson", "alpha": 1 if self._is_on_section(path) else 0.35}
-            axes.plot(
-                *place.T, "-" if len(place) > 1 else "v", linewidth=1.2, markersize=5, **style
-            )
+        for name, point in self._probes():
+            place = self._moved(point)
+            axes.plot(*place.T, "o", color="white", markeredgecolor="black", markersize=4)
             names.add(name, place, beside=True)
-        materials = self._results.material[self._section.cells]
+        for name, paths in self._wells():
+            # Where none is on the slice, the first is projected onto it.
+            cut = self._are_on_section(paths)
+            places = self._moved(paths[cut] if cut.any() else paths[:1])
+            style: dict = {"color": "crimson", "alpha": 1 if cut.any() else 0.35, "markersize": 5}
+            is_point = np.ptp(places[0], axis=0).max() == 0
+            axes.plot(*joined(places).T, "v" if is_point else "-", linewidth=1.2, **style)
+            names.add(name, places[0], beside=True)
+        materials = self._results.present_material(self._step)[self._section.cells]
         if len(layers := np.unique(materials)) > 1:
             centres = self._deformed[self._section.triangles].mean(axis=1)
             for index in layers:
                 places = names.central(centres[materials == index])
                 names.add(material_name(self._results, index), places, beside=False)
 
-    def _is_on_section(self, points: np.ndarray) -> bool:
+    def _are_on_section(self, paths: np.ndarray) -> np.ndarray:
+        """For each of `(paths, points, dim)`."""
         if self._section.plane is None:
-            return True
+            return np.ones(len(paths), dtype=bool)
         axis, level = self._section.plane
-        offsets = points[:, axis] - level
-        slack = _NEAR * np.ptp(self._results.points[:, axis])
-        return bool(offsets.min() <= slack and offsets.max() >= -slack)
+        offsets, slack = paths[..., axis] - level, _NEAR * np.ptp(self._results.points[:, axis])
+        return (offsets.min(axis=1) <= slack) & (offsets.max(axis=1) >= -slack)
 
     def _moved(self, points: np.ndarray) -> np.ndarray:
-        places = points[:, self._section.axes] / self._size
+        places = points[..., self._section.axes] / self._size
         nearest = self._tree.query(places)[1]
         return places + self._deformed[nearest] - self._rest[nearest]
 
+    def _probes(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Those on the section whose ground exists."""
+        results = self._results
+        row = np.abs(results.probes["time"] - results.times[self._step]).argmin()
+        for name, point in results.case.output.probes.items():
+            points = np.array([point], dtype=float)
+            if np.isfinite(results.probes[f"{name}.ux"][row]) and self._are_on_section(
+                points[None]
+            ):
+                yield name, points
+
     def _wells(self) -> Iterator[tuple[str, np.ndarray]]:
-        """The points along each well and each of its repeats. Only the first has the name."""
-        for well in (well.document() for well in self._results.case.well):
+        """Those that exist, each with `(repeats, points, dim)` along it."""
+        time = self._results.times[self._step]
+        for table in self._results.case.well:
+            if not table.lifetime[0] <= time <= table.lifetime[1]:
+                continue
+            well = table.document()
             corners = np.array(well.get("path") or [well["at"]], dtype=float)
             between = np.linspace(corners[:-1], corners[1:], _WELL_POINTS, axis=1)
-            path = between.reshape(-1, corners.shape[1]) if len(corners) > 1 else corners
-            rows = [np.outer(range(int(row[-1])), row[:-1]) for row in well.get("repeat") or ()]
-            for index, offsets in enumerate(product(*rows)):
-                yield "" if index else well.get("name", ""), path + sum(offsets)
+            dim = corners.shape[1]
+            paths = (between if len(between) else corners).reshape(1, -1, dim)
+            for *offset, count in well.get("repeat", ()):
+                shifts = np.outer(range(count), offset[:dim])
+                paths = (paths + shifts[:, None, None]).reshape(-1, *paths.shape[1:])
+            yield well.get("name", ""), paths
 
 
 class _Names:

@@ -112,9 +112,8 @@ class Pictures:
     def _section(self, step: int) -> Slice:
         """The triangles to draw on."""
         results = self._results
-        present = results.present_cells(results.times[step])
-        key = b"" if present is None else present.tobytes()
-        if key not in self._sections:
+        present = results.present_material(step) >= 0
+        if (key := present.tobytes()) not in self._sections:
             wanted = self._near_window()
             self._sections[key] = (
                 slice_section(results, *self._plane, present, wanted)

@@ -43,7 +43,7 @@ def draw_profile(
     order = slice(None, None, 1 if upright else -1)
     figure, every = panels(len(curves), (3.2, 4.2) if upright else (4.2, 3.1))
     colours = colormaps["turbo"](np.linspace(0.03, 0.97, len(steps)))
-    materials = profile.samples.materials(results.present_cells(results.times[steps[-1]]))
+    materials = profile.samples.materials(results.present_material(steps[-1]))
     for axes, (quantity, rows) in zip(every, curves.items(), strict=True):
         for values, colour in zip(labels.shown(quantity, rows), colours, strict=True):
             axes.plot(*(values, along)[order], color=colour)
@@ -60,7 +60,8 @@ def draw_profile(
 
 def _curves(results: Results, profile: Profile, steps: Sequence[int]) -> dict[str, np.ndarray]:
     """`(steps, points)` by quantity, pressures first, without those that vanish on the line."""
-    networks, curves = results.case.model.networks, {}
+    networks = results.case.model.networks
+    curves: dict[str, np.ndarray] = {}
     scalars = ("excess_pressure", "head", "temperature", "coulomb", "von_mises")
     fields = [name for name in results.fields if name in networks or name.startswith(scalars)]
     stresses = [name for name in ("effective_stress", "stress") if name in results.fields]
@@ -105,7 +106,8 @@ def _mark_layers(
                 verbatim(material_name(results, material)),
                 (0.98, middle) if upright else (middle, 0.98),
                 xycoords=("axes fraction", "data") if upright else ("data", "axes fraction"),
-                **({"ha": "right", "va": "center"} if upright else {"ha": "center", "va": "top"}),
+                ha="right" if upright else "center",
+                va="center" if upright else "top",
                 rotation=0 if upright else 90,
                 fontsize="small",
                 color="0.35",

@@ -17,7 +17,7 @@ from poropetsc.analysis.report.markup import document, picture, table, tag
 from poropetsc.exceptions import InputError
 from poropetsc.results.reading import Results
 
-_VOLUMES = ("stored", "injected", "outflow", "exchanged")
+_VOLUMES = ("stored", "injected", "outflow", "exchanged", "dug")
 _CAPTIONS = {
     "probes": "The probes over time",
     "wells": "The wells over time",
@@ -139,9 +139,9 @@ class _Report:
                 *((labels.of(axis), f"{x.min():.7g} to {x.max():.7g}") for axis, x in spans),
             ]
         )
-        counts = enumerate(np.bincount(results.material))
+        counts = enumerate(np.bincount(results.present_material() + 1)[1:])
         rows = ((material_name(results, index), f"{count:,}") for index, count in counts if count)
-        yield table(rows, ("material", "cells"))
+        yield table(rows, ("material", "cells in the end"))
         yield picture(self._pictures.mesh(), "The cells and their materials", self._dpi)
 
     def case(self) -> Content:

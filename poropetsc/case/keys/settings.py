@@ -25,6 +25,7 @@ from poropetsc.case.keys.readers import (
     Vector,
     Whole,
 )
+from poropetsc.case.keys.scope import current
 from poropetsc.case.keys.section import Section, key, required
 from poropetsc.case.limits import NOT_NEGATIVE, POSITIVE, SAME_TIME, Interval
 from poropetsc.case.text.dates import moment

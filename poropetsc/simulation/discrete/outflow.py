@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.keys.modelling import of_network
 from poropetsc.case.resolving.conditions import Condition
+from poropetsc.case.schema import Case
 from poropetsc.linalg import Functionals, Operator
+from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.biot import biot_terms
 from poropetsc.physics.terms import Region, Term
 from poropetsc.schemes.coefficients import Stencil
@@ -37,7 +40,7 @@ class GroupOutflow:
         domain, drainage, full = stage.domain, stage.drainage, stage.full
         self._domain, drains, faces = domain, _drains(domain), list(_faces(domain))
         outlets = list(dict.fromkeys([*drains, *(outlet for outlet, _ in faces)]))
-        self.columns = [f"{group}.{domain.problem.networks[n]}.outflow" for group, n in outlets]
+        self.columns = [_column(group, domain.problem.networks[n]) for group, n in outlets]
 
         def masks() -> Iterator[np.ndarray]:
             for outlet in outlets:
@@ -109,6 +112,25 @@ class GroupOutflow:
     def _summed(self, load: SeparableLoad, network: int, place: np.ndarray) -> SeparableLoad:
         count = self._domain.networks
         return load.map(lambda vector: vector[network::count].sum() * place, len(place))
+
+
+def outflow_columns(case: Case, mesh: Mesh) -> list[str]:
+    """Those of all stages."""
+    columns = []
+    for index, table in enumerate(case.boundary):
+        key = f"{case.origin}: boundary[{index}].on"
+        for name in table.given("pressure", "head", "flux", "leakage"):
+            dims = range(mesh.dim) if name in ("pressure", "head") else [mesh.dim - 1]
+            given = getattr(table, name)
+            networks = [n for n in case.model.networks if of_network(given, n) is not None]
+            columns += [
+                _column(g.name, n) for g in mesh.select(table.on, dims, key) for n in networks
+            ]
+    return columns
+
+
+def _column(group: str, network: str) -> str:
+    return f"{group}.{network}.outflow"
 
 
 def _drains(domain: Domain) -> dict[Outlet, list[int]]:

@@ -13,6 +13,18 @@ from poropetsc.solvers.blocks import BlockSolver
 _NO_VOLUME = 1e-6  # a final volume below this share of its two parts is their error
 
 
+def check_drainage(stage: Stage, origin: str) -> None:
+    """Collective."""
+    try:
+        check_pressures(stage, origin, steady=True)
+    except InputError:
+        raise InputError(
+            f"{origin}: output.consolidation: some of the fluid can reach no face with a "
+            "`pressure` or `leakage`, so consolidation has no end to be measured against. "
+            "Drain it, make ground without mobility dry, or delete the key."
+        ) from None
+
+
 class Consolidation:
     """If the loads stayed as they are, the pressure would go to that of a steady flow.
 
@@ -21,15 +33,7 @@ class Consolidation:
     each gives the weights of those functionals for the whole run. All methods are collective.
     """
 
-    def __init__(self, stage: Stage, solvers: StageSolvers, origin: str) -> None:
-        try:
-            check_pressures(stage, origin, steady=True)
-        except InputError:
-            raise InputError(
-                f"{origin}: output.consolidation: some of the fluid can reach no face with a "
-                "`pressure` or `leakage`, so consolidation has no end to be measured against. "
-                "Drain it, make ground without mobility dry, or delete the key."
-            ) from None
+    def __init__(self, stage: Stage, solvers: StageSolvers) -> None:
         self._stage, full, inner = stage, stage.full, stage.drainage.inner_part
         ones = np.ones(stage.drainage.boundary.size)
         swelling = solvers.elasticity.solve(stage.reduced_force(ones @ full.D))
@@ -43,12 +47,12 @@ class Consolidation:
         self._background = stage.domain.initial_pressure()
         self._background_flow = full.B @ self._background
 
-    def __call__(self, state: State) -> dict[str, float]:
-        """The column of one row."""
+    def __call__(self, state: State) -> float:
+        """The degree after t = 0, and zero if the loads drain nothing in the end."""
         drained = -float(state.balance["stored"].sum())
-        remaining = self._remaining(state) if state.time else 0.0  # A flux may be singular at 0.
+        remaining = self._remaining(state)
         is_known = abs(drained + remaining) > _NO_VOLUME * (abs(drained) + abs(remaining))
-        return {"consolidation": drained / (drained + remaining) + 0.0 if is_known else 0.0}
+        return drained / (drained + remaining) + 0.0 if is_known else 0.0
 
     def _remaining(self, state: State) -> float:
         stage, fields, background = self._stage, state.fields, self._background

@@ -1,7 +1,7 @@
 """Strain, stress, flux, head and the changes since before any load, from the two fields."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,28 +22,37 @@ _PARTS = {
     "coulomb": ("on_fault", "on_fault_before"),
 }
 
-# The displacement and the pressure before any load. Collective, and called at most once.
-Unloaded = Callable[[], tuple[np.ndarray, np.ndarray]]
+
+class Unloaded(NamedTuple):
+    """What changes count from: a pressure, and the state whose stress is the first.
+
+    Its fields are flat. `at_rest` is its effective stress without strain, unless the case gives it.
+    """
+
+    pressure: np.ndarray
+    stressed: Fields
+    at_rest: Law | None
 
 
 class _Local(NamedTuple):
-    """Local functions. The solid is in balance with the `held` pressure."""
+    """A state's local functions. The solid is in balance with the `held` pressure."""
 
     u: np.ndarray
     p: np.ndarray
     held: np.ndarray
+    at_rest: Law | None
 
 
 class Derived:
     """The derived fields among `names`.
 
     What is linear in the solution is evaluated cell by cell as `block_size` numbers a point,
-    which the caller averages where cells meet. `finish` names the averages. Changes count from
-    the `unloaded` fields, by default from no displacement and the initial pressure.
+    which the caller averages where cells meet. `finish` names the averages. `unloaded` is
+    collective, and is called only if a field needs it.
     """
 
     def __init__(
-        self, domain: Domain, names: Sequence[str], unloaded: Unloaded | None = None
+        self, domain: Domain, names: Sequence[str], unloaded: Callable[[], Unloaded]
     ) -> None:
         self._domain, self._names, self._unloaded = domain, names, unloaded
         sizes = dict.fromkeys((*_TENSORS, *_PARTS["coulomb"]), 6)
@@ -52,6 +61,7 @@ class Derived:
         needed = {part for name in names for part in _PARTS.get(name, (name,))}
         self._sizes = {part: size for part, size in sizes.items() if part in needed}
         self.block_size = sum(self._sizes.values())
+        self._before: tuple[np.ndarray, _Local] | None = None
         self._maintained = None
         if self.block_size and domain.problem.initial.is_maintained:
             self._maintained = domain.local("pressure", domain.initial_pressure())
@@ -61,11 +71,11 @@ class Derived:
 
         `at_rest` is the effective stress of a geostatic state.
         """
-        local = self._domain.local
-        p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
-        now = _Local(local("displacement", fields.displacement), p, held)
-        has_changes = {"excess_pressure", "coulomb"}.intersection(self._names)
-        return partial(self._evaluate, at_rest, now, self._before if has_changes else now)
+        if self._before is None and {"excess_pressure", "coulomb"}.intersection(self._names):
+            first = self._unloaded()
+            pressure = self._domain.local("pressure", first.pressure)
+            self._before = pressure, self._local(first.stressed, first.at_rest)
+        return partial(self._evaluate, self._local(fields, at_rest))
 
     def finish(self, averages: np.ndarray, dry: np.ndarray) -> dict[str, np.ndarray]:
         """The fields by name, from `(points, block_size)`. The `dry` points have no pressure."""
@@ -88,60 +98,59 @@ class Derived:
             fields["coulomb"] = now - before
         return fields
 
-    @cached_property
-    def _before(self) -> _Local:
-        domain = self._domain
-        if self._unloaded:
-            u, p = self._unloaded()
-        else:
-            u, p = np.zeros(domain.u_space.owned * domain.dim), domain.initial_pressure()
-        p = domain.local("pressure", p)
-        return _Local(domain.local("displacement", u), p, p)
+    def _local(self, fields: Fields, at_rest: Law | None) -> _Local:
+        local = self._domain.local
+        p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
+        return _Local(local("displacement", fields.displacement), p, held, at_rest)
 
-    def _evaluate(
-        self, at_rest: Law | None, now: _Local, before: _Local, at: Context
-    ) -> np.ndarray:
+    def _evaluate(self, now: _Local, at: Context) -> np.ndarray:
         """`(cells, points, block_size)`."""
-        parts = dict(self._parts(at_rest, now, before, at))
+        parts = dict(self._parts(now, at))
         return np.concatenate([parts[name] for name in self._sizes], axis=-1)
 
-    def _parts(
-        self, at_rest: Law | None, now: _Local, before: _Local, at: Context
-    ) -> Iterator[tuple[str, np.ndarray]]:
+    def _parts(self, now: _Local, at: Context) -> Iterator[tuple[str, np.ndarray]]:
+        domain = self._domain
         if self._sizes.keys() & {*_TENSORS, "on_fault"}:
-            tensors = dict(zip(_TENSORS, self._tensors(at_rest, now, at), strict=True))
+            strain = domain.total_strain(at, now.u)
+            tensors = dict(zip(_TENSORS, (strain, *self._stresses(now, strain, at)), strict=True))
             if "on_fault" in self._sizes:
-                earlier = self._tensors(at_rest, before, at)[-1]
                 tensors["on_fault"] = tensors["stress"] + self._in_fault(now.p, at)
-                tensors["on_fault_before"] = earlier + self._in_fault(before.p, at)
+                tensors["on_fault_before"] = self._on_fault_before(at)
             yield from ((name, tensor[..., _ROWS, _COLUMNS]) for name, tensor in tensors.items())
         if "darcy_flux" in self._sizes:
             flux = self._flux(now.p, at)
             yield "darcy_flux", flux.reshape(*flux.shape[:2], -1)
         if "excess_pressure" in self._sizes:
-            values = partial(self._domain.values, "pressure", at.batch)
-            yield "excess_pressure", values(now.p) - values(before.p)
+            assert self._before is not None
+            values = partial(domain.values, "pressure", at.batch)
+            yield "excess_pressure", values(now.p) - values(self._before[0])
         if "elevation" in self._sizes:
             upwards = laws.up(at.problem) * (at.problem.gravity is not None)
             yield "elevation", at.batch.x @ upwards[:, None]
             yield "pressure_head", self._pressure_head(now.p, at)
 
-    def _tensors(self, at_rest: Law | None, fields: _Local, at: Context) -> list[np.ndarray]:
-        """The `_TENSORS`.
+    def _stresses(self, state: _Local, strain: np.ndarray, at: Context) -> list[np.ndarray]:
+        """The effective and the total one.
 
         Where a drained face has another pressure than the held one, the effective stress there
         takes up the difference.
         """
         domain, within = self._domain, at.within
-        strain = domain.total_strain(at, fields.u)
         shown, felt = (
             laws.pore_stress(within, domain.values("pressure", at.batch, p))
-            for p in (fields.p, fields.held)
+            for p in (state.p, state.held)
         )
-        initial = at_rest(at) if at_rest else laws.initial_stress(within)
+        initial = state.at_rest(at) if state.at_rest else laws.initial_stress(within)
         total = laws.hooke(within, strain) + initial - felt
         missed = self._unresolved(at) if domain.problem.initial.is_geostatic else 0
-        return [strain, total + shown, total - missed]
+        return [total + shown, total - missed]
+
+    def _on_fault_before(self, at: Context) -> np.ndarray:
+        """A material that is placed later had no stress."""
+        assert self._before is not None
+        before = self._before[1]
+        total = self._stresses(before, self._domain.strain(at, before.u), at)[1]
+        return (not at.medium.placed) * (total + self._in_fault(before.p, at))
 
     def _in_fault(self, p: np.ndarray, at: Context) -> np.ndarray:
         """The pressure that pushes a fault open, whatever Biot's coefficient is."""

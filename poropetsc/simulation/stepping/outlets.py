@@ -4,7 +4,7 @@ The groups' integrals come last among a level's. Their volumes are remembered by
 lets them go on where a history begins afresh, also in a stage with other groups.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +17,10 @@ from poropetsc.simulation.state import Fields, State
 MEMORY = "outlets"
 
 
-def volumes(state: State) -> dict[str, float]:
-    """The columns of balance.csv."""
-    return state.memory[MEMORY].scalars["volumes"]
+def volumes(state: State, columns: Iterable[str] = ()) -> dict[str, float]:
+    """The columns of balance.csv, among them those of groups that have yet to act."""
+    remembered = state.memory[MEMORY].scalars
+    return dict.fromkeys(columns if remembered["known"] else (), 0.0) | remembered["volumes"]
 
 
 def count(memories: Mapping[str, Sequence[Any]]) -> int:
@@ -36,7 +37,8 @@ class Outlets:
         remembered = state.memory.get(MEMORY)
         self._are_in_levels = bool(remembered and state.levels)
         self._earlier = volumes(state) if remembered else {}
-        self._are_known = bool(self._earlier) or state.initial_contents is None
+        is_start = state.initial_contents is None
+        self._are_known = remembered.scalars["known"] if remembered else is_start
 
     def taken_up(self, state: State) -> State:
         """The state with the groups' integrals in its levels."""
@@ -54,4 +56,5 @@ class Outlets:
         found = self._earlier
         if self._are_known and self._count:
             found = found | self._outflow.volumes(level.integrals[-self._count :], change, level)
-        return {MEMORY: Memory({"count": self._count, "volumes": found}, {})}
+        scalars = {"count": self._count, "known": self._are_known, "volumes": found}
+        return {MEMORY: Memory(scalars, {})}
