@@ -20,6 +20,7 @@ from poropetsc.analysis.profiles import components
 from poropetsc.results.reading import Results
 
 _VISIBLE_MOVE = 0.08  # of the body's extent in the same direction
+_MOST_SQUEEZE = 0.7  # of a side of a cell; at 1 it would fold over
 _AT_REST = 1e-14  # a move that is only rounding error
 _MOST_CELLS = 6000  # The edges of more would hide the colours.
 _MOST_SLENDER = 10  # A thinner body is stretched to this shape.
@@ -58,6 +59,8 @@ class FieldPlot:
         """1, 2 or 5 times a power of ten, which makes the deformation just visible."""
         move = largest(self._moves[self._seen] / self._extent)
         wanted = _VISIBLE_MOVE / move if move > _AT_REST else math.inf
+        if wanted < math.inf and (squeeze := self._squeeze()) > 0:
+            wanted = min(wanted, max(_MOST_SQUEEZE / squeeze, 1.0))
         if 0.3 < wanted < 1 or wanted == math.inf:
             return max(wanted, 1.0)  # The true shape will do, or any.
         power = 10.0 ** math.floor(math.log10(wanted))
@@ -129,6 +132,14 @@ class FieldPlot:
         axis, level = self._section.plane
         unit = self._labels.coordinate
         return f"{'xyz'[axis]} = {level / unit.size:.9g} {unit.name}".rstrip()
+
+    def _squeeze(self) -> float:
+        """How much the sides of the triangles shorten, apart from a few as at a point load."""
+        ends = self._section.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+        sides, moves = (np.diff(x[ends], axis=1)[:, 0] for x in (self._rest, self._moves))
+        squares = (sides**2).sum(axis=1)
+        shortening = -(sides * moves).sum(axis=1) / np.where(squares > 0, squares, np.inf)
+        return float(np.quantile(shortening, 0.99))
 
     def _marks(self, deformed: np.ndarray) -> Marks:
         size = self._labels.coordinate.size

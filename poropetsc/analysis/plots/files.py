@@ -26,7 +26,9 @@ def save_film(frames: Iterable[Figure], path: Path, dpi: int) -> None:
         figure.set_dpi(dpi)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize())
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        # A palette by frequency would drop the colours that only the scale has.
+        images.append(image.quantize(method=Image.Quantize.MAXCOVERAGE))
     images[0].save(
         path, save_all=True, append_images=images[1:], duration=_FRAME_MILLISECONDS, loop=0
     )

@@ -46,12 +46,15 @@ def labels_for(results: Results, names: Sequence[str] | None) -> Labels:
         return Labels(networks, length, pressure, time, length, length, is_plane)
     names = names or case.output.units
     length, pressure, time = _named(names) if names else _readable(results)
-    size = float(np.ptp(results.points, axis=0).max())
+    extent = np.ptp(results.points, axis=0)
+    size = float(extent.max())
     if names and 1 <= size / length.size <= 2000:
         coordinate = length
     else:
         is_imperial = np.isclose(length.size, [_INCH, _FOOT.size]).any()
         coordinate = _FOOT if is_imperial else _fitting(_SIZES, size)
+        if coordinate.size > max(1, extent.min()):  # an aquifer is kilometres wide, but thin
+            coordinate = _METRE
     head = coordinate if coordinate.size < 1 else _METRE
     return Labels(networks, length, pressure, time, coordinate, head, is_plane)
 

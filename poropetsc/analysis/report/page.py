@@ -18,6 +18,7 @@ from poropetsc.exceptions import InputError
 from poropetsc.results.reading import Results
 
 _VOLUMES = ("stored", "injected", "outflow", "exchanged", "dug")
+_NOISE = 1e-9  # of the largest value of a quantity
 _CAPTIONS = {
     "probes": "The probes over time",
     "wells": "The wells over time",
@@ -123,7 +124,7 @@ class _Report:
             "not estimated" if error is None else f"{100 * error:.2g} % of the solution's range"
         )
         rows = [("of the steps in time", in_time)]
-        rows.append(("of the mesh", "not estimated by one run; see `poropetsc converge`"))
+        rows.append(("of the mesh", "not estimated by one run; see poropetsc converge"))
         yield table([*rows, *self._against_exact(), *self._against_readings()])
 
     def mesh(self) -> Content:
@@ -153,7 +154,8 @@ class _Report:
         labels, probes, rows = self._labels, self._results.probes, []
         for column in self._pictures.histories.columns():
             owner, _, quantity = column.rpartition(".")
-            values = labels.shown(quantity, probes[column])
+            size = max(largest(v) for name, v in probes.items() if name.endswith(f".{quantity}"))
+            values = labels.shown(quantity, probes[column] * (abs(probes[column]) > _NOISE * size))
             if len(known := values[np.isfinite(values)]):
                 figures = values[-1], known.min(), known.max()
                 rows.append((owner, labels.of(quantity), *map(_number, figures)))
