@@ -153,3 +153,21 @@ def test_the_balance_counts_the_fluid_that_is_dug_out(comm):
     volumes = {"injected": [0, 5, 10, 12], "stored": [0, 5, 10, 6], "dug": [0, 0, 0, 6]}
     for name, expected in (volumes | {"outflow": volumes["dug"]}).items():
         assert_close(run.balance[f"p.{name}"], 1e-5 * np.array(expected))
+
+
+@pytest.mark.parametrize("state", ["undrained", "geostatic"])
+def test_a_body_is_built_up_from_nothing_over_ramps(comm, state):
+    soil = {"lame": 0, "shear": 5e6, "dry": True, "density": 2e3, "ramp": 2}
+    run = run_in_memory(
+        comm,
+        mesh=layers(1, 1, cells=2),
+        model={"gravity": [0, -10]},
+        initial={"state": state},
+        material=[soil | {"region": f"layer{i}", "start": i} for i in (0, 1)],
+        boundary=HELD,
+        time={"end": 4, "steps": 4},
+        output={"probes": {"joint": [0, 1]}},
+    )
+    own, above = np.array([0, 0.5, 1, 1, 1]), np.array([0, 0, 0.5, 1, 1])
+    assert_close(run.balance["ymin.fy"], 2e3 * (own + above))
+    assert_close(run.probes["joint.uy"], -2e-3 * (own / 2 + above))

@@ -148,6 +148,6 @@ def test_of_tasks_that_mesh_at_once_the_first_to_finish_wins(tmp_path, monkeypat
         load("quick")
         return read_mesh(*arguments)
 
-    monkeypatch.setattr("poropetsc.running.mesh_keeper.read_mesh", overtaken)
+    monkeypatch.setattr("poropetsc.running.earlier_run.read_mesh", overtaken)
     load("slow")
     assert_equal(*meshes)

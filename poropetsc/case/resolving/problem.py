@@ -82,7 +82,11 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         raise root["mesh"]["axisymmetric"].error("needs a 2D mesh; mesh a half cross-section")
     probes, water = root["output"]["probes"], Water.resolve(root)
     media = tuple(
-        replace(resolve_medium(entry, water), index=index, placed=not first.has(entry.held))
+        replace(
+            resolve_medium(entry, water),
+            index=index,
+            placed=not (first.initial and first.has(entry.held)),
+        )
         for index, entry in enumerate(root["material"].items())
     )
     of_head = partial(_pressure_of_head, root["initial"], water, media)
@@ -99,7 +103,7 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
         period=period,
-        is_initial=period == first and case.initial.earlier_run is None,
+        is_initial=period.initial and case.initial.earlier_run is None,
     )
     check_overlaps(problem.conditions, problem.networks)
     if problem.exact and root["exact"]["manufacture"].held:

@@ -25,12 +25,14 @@ _TABLES = ("material", "boundary", "source", "well")
 class Period:
     """The time after `since`, up to and with `until`, in which nothing starts or stops.
 
-    The first one holds the initial state, and has no length if anything changes at t = 0.
+    The first one has no length if anything changes at t = 0. It is that of the `initial` state,
+    unless the body is then placed from nothing.
     """
 
     index: int
     since: float
     until: float
+    initial: bool
 
     @property
     def start(self) -> float:
@@ -69,13 +71,13 @@ def periods_of(case: Case) -> list[Period]:
     for time in times:
         if time > edges[-1] * (1 + SAME_CHANGE):
             edges.append(time)
-    # A body that is all placed at t = 0 has no state before that.
+    initial = True
     if not any(material.exists_after(_BEFORE_ZERO) for material in case.material) and 0 in times:
-        at_once = case.initial.state != "geostatic" and not any(
-            m.ramp for m in case.material if m.start == 0
-        )
-        edges = edges[at_once:]
-    return [Period(i, *pair) for i, pair in enumerate(pairwise([*edges, math.inf]))]
+        # Without a ramp, a body that all starts at t = 0 is simply there from the beginning.
+        ramped = any(material.ramp for material in case.material if material.start == 0)
+        edges, initial = edges[1:], not ramped or case.initial.earlier_run is not None
+    spans = enumerate(pairwise([*edges, math.inf]))
+    return [Period(i, *span, initial and i == 0) for i, span in spans]
 
 
 def describe(case: Case, periods: list[Period], period: Period) -> str:

@@ -105,16 +105,14 @@ class Construction(OneStage):
     ) -> None:
         self._periods, self._fetch_inherited = periods_of(case), inherited
         self._at_rest: np.ndarray | None = None
+        self._first_state: State | None = None  # if it is not computed
         super().__init__(case, mesh, notes, terms)
         self._check_later_stages()
 
     def initial_state(self) -> State:
         domain = self.model.domain
-        if self._inheritance:
-            state = self._inherited_state(self._inheritance, domain)
-        else:
-            with self._named(self._periods[0]):
-                state = super().initial_state()
+        with self._named(self._periods[0]):
+            state = self._first_state or super().initial_state()
         self._works.note_contents(domain, state.fields, domain.problem.media)
         return state
 
@@ -169,7 +167,7 @@ class Construction(OneStage):
 
     @cached_property
     def _site(self) -> Site:
-        return self._inheritance.site() if self._inheritance else Site.of(self.model, self._whole)
+        return Site.of(self.model, self._whole)
 
     def _first_model(self) -> Model:
         case, first = self._case, self._periods[0]
@@ -177,10 +175,16 @@ class Construction(OneStage):
         self._notes.add(*plausibility.on_cells(case, self._whole.mesh, first, present))
         with self._named(first):
             domain = lay(case, self._whole.mesh, first, None)
-            if not self._inheritance:
-                return Model(case, domain, self._terms(domain), self._notes)
-            self._inherited_state(self._inheritance, domain)  # which gives the domain its origin
-            return self._later_model(domain, self._terms(domain), None)
+            terms = self._terms(domain)
+            if domain.problem.is_initial:
+                return Model(case, domain, terms, self._notes)
+            if self._inheritance:
+                self._site = self._inheritance.site()
+                self._first_state = self._inherited_state(self._inheritance, domain)
+            else:
+                self._site = Site.empty(domain, self._whole)
+                self._first_state = self._works.found(domain, terms)
+            return self._later_model(domain, terms, None)
 
     def _later_model(self, domain: Domain, terms: list[Term], before: Model | None) -> LaterModel:
         period = domain.problem.period

@@ -45,6 +45,13 @@ class Site:
             stress = partial(_in_first_domain, effective, domain, whole.cells_of(domain.mesh))
         return cls(stress, pressure, whole.extended(domain.u_space, leftover, domain.dim))
 
+    @classmethod
+    def empty(cls, first: Domain, whole: WholeMesh) -> "Site":
+        """That of a body which is placed from nothing. Collective."""
+        pressure = whole.extended(first.p_space, first.initial_pressure(), first.networks)
+        leftover = np.zeros((whole.space(first.u_space.element.degree).owned, first.dim))
+        return cls(lambda *_: np.zeros((1, 1, 3, 3)), pressure, leftover)
+
     def stress_in(self, domain: Domain) -> Law | None:
         return self.stress and partial(_unless_placed, partial(self.stress, domain))
 

@@ -20,7 +20,7 @@ from poropetsc.simulation.discrete.domain import VARIATION, Domain
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.model import Model
-from poropetsc.simulation.state import Fields, State
+from poropetsc.simulation.state import Fields, Reference, State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
 
 _SOON = 1e-200
@@ -55,6 +55,14 @@ class Works:
             mine, contents = _contents(domain, fields, medium)
             self._first_contents[cells[mine]] = contents
 
+    def found(self, new: Domain, terms: Sequence[Term]) -> State:
+        """Place the first materials where nothing was, and return their state."""
+        new.origin = self.origin[self._whole.cells_of(new.mesh)]
+        u, p = np.zeros(new.u_space.owned * new.dim), np.zeros(new.p_space.owned * new.networks)
+        body = _soaked(Body(new, terms, u, p, None), new.problem.media, p == 0)
+        self._hold_back(None, body, (), new.problem.media)
+        return State.at(Reference(0.0, u, body.pressure))
+
     def carry_over(self, old: Model, state: State, new: Domain, terms: Sequence[Term]) -> State:
         """Make the change, and return the state in the `new` cells. It must be a reference."""
         whole, domain, fields = self._whole, old.domain, state.fields
@@ -68,17 +76,18 @@ class Works:
 
         u = whole.extended(domain.u_space, fields.displacement, domain.dim)
         u = self.place(new, u, whole.cells_of(domain.mesh), _cells_with(new, placed))
-        body = Body(new, terms, u, carried(fields.held_pressure), None)
-        if placed and new.problem.initial.is_geostatic:
-            fresh = carried(np.ones_like(fields.pressure)) == 0
-            body = body._replace(pressure=body.pressure + fresh * _soaked(body, placed, fresh))
+        fresh = carried(np.ones_like(fields.pressure)) == 0
+        body = _soaked(Body(new, terms, u, carried(fields.held_pressure), None), placed, fresh)
         reference = replace(state.reference, displacement=u, pressure=body.pressure)
         start = State.at(reference)
         start = replace(
             start, change=replace(start.change, pressure=carried(state.change.pressure))
         )
         self.note_contents(new, start.fields, placed)
-        self._hold_back(old, state, body, gone, placed)
+        before = Body(
+            domain, old.terms, fields.displacement, fields.held_pressure, old.effective_at_rest
+        )
+        self._hold_back(before, body, gone, placed)
         assert state.initial_contents is not None
         return replace(
             start,
@@ -134,26 +143,23 @@ class Works:
         return volumes
 
     def _hold_back(
-        self, old: Model, state: State, new: Body, gone: list[Medium], placed: list[Medium]
+        self, old: Body | None, new: Body, gone: Iterable[Medium], placed: Iterable[Medium]
     ) -> None:
-        whole, period, fields = self._whole, new.domain.problem.period, state.fields
-        body = Body(
-            old.domain, old.terms, fields.displacement, fields.held_pressure, old.effective_at_rest
-        )
-        before, after = state.time * (1 - 4 * SAME_TIME), _just_after(period.start)
+        whole, period = self._whole, new.domain.problem.period
+        before, after = period.start * (1 - 4 * SAME_TIME), _just_after(period.start)
 
         def extended(of: Body, forces: np.ndarray) -> np.ndarray:
             return whole.extended(of.domain.u_space, forces, of.domain.dim)
 
         ramps, earlier = list(ramps_in(self._case, period)), self._held_back
-        changed = {m.index: (body, m, 1, before) for m in gone}
+        changed = {m.index: (old, m, 1, before) for m in gone} if old else {}
         changed |= {m.index: (new, m, -1, after) for m in placed}
         self._held_back = {ramp: earlier[ramp] for ramp in ramps if ramp.material not in changed}
         if not (begun := [r for r in ramps if r.material in changed and r not in earlier]):
             return
-        lasting = conditions_of(body.domain) & conditions_of(new.domain)
-        faces = extended(body, body.on_faces(lasting, after))
-        faces -= extended(new, new.on_faces(lasting, after))
+        lasting = _conditions_of(old.domain) & _conditions_of(new.domain) if old else set()
+        faces = -extended(new, new.on_faces(lasting, after))
+        faces += extended(old, old.on_faces(lasting, after)) if old else 0
         for ramp in begun:
             of, medium, sign, time = changed[ramp.material]
             forces = sign * extended(of, of.exerted_by(medium, time))
@@ -164,7 +170,7 @@ class Works:
             self._held_back[ramp], faces = forces + share, faces - share
 
 
-def conditions_of(domain: Domain) -> set[str]:
+def _conditions_of(domain: Domain) -> set[str]:
     return {condition.key for condition in domain.problem.conditions}
 
 
@@ -181,12 +187,14 @@ def lagged_in(
     return rows[whole.cells_of(new.domain.mesh)[new.lumped.cells]].ravel()
 
 
-def _soaked(body: Body, placed: Iterable[Medium], fresh: np.ndarray) -> np.ndarray:
-    """The pressure at rest in the materials that are placed under water, and else zero.
+def _soaked(body: Body, placed: Sequence[Medium], fresh: np.ndarray) -> Body:
+    """Give the pressure at rest to the `fresh` nodes of materials that are placed under water.
 
-    Water stands on those if it presses on any of their `fresh` nodes.
+    Water stands on a material if it presses on any of those nodes.
     """
     domain, space = body.domain, body.domain.p_space
+    if not (placed and domain.problem.initial.is_geostatic):
+        return body
     forces = body.on_faces((), _just_after(domain.problem.period.start))
     pressed = forces.reshape(-1, domain.dim).any(axis=1)
     pressed &= domain.u_space.interpolate(space, 1.0 * fresh[:: domain.networks, None])[:, 0] > 0
@@ -195,7 +203,8 @@ def _soaked(body: Body, placed: Iterable[Medium], fresh: np.ndarray) -> np.ndarr
         cells = np.outer(np.flatnonzero(_cells_with(domain, [medium])), [1, 0])
         if domain.anywhere(pressed[domain.u_space.nodes_on(domain.dim, cells)].any()):
             soaked[space.nodes_on(domain.dim, cells)] = True
-    return np.repeat(soaked, domain.networks) * domain.initial_pressure()
+    gained = (fresh & np.repeat(soaked, domain.networks)) * domain.initial_pressure()
+    return body._replace(pressure=body.pressure + gained)
 
 
 def _just_after(time: float) -> float:
