@@ -1,5 +1,7 @@
 """The tables of a case that act on the body: boundaries, sources and wells."""
 
+import math
+from operator import eq
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
@@ -7,11 +9,14 @@ from pydantic import model_validator
 from poropetsc.case.errors import CaseError, shown, suggestion
 from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.modelling import ByNetwork, refuse_together
+from poropetsc.case.keys.names import check_probe_name
 from poropetsc.case.keys.readers import (
     NETWORK,
     Flag,
     GroupList,
     Groups,
+    ListOf,
+    Name,
     Number,
     PerNetwork,
     Reader,
@@ -20,15 +25,17 @@ from poropetsc.case.keys.readers import (
     TableOf,
     Varying,
     Vector,
+    Whole,
     read_under,
     table_schema,
 )
 from poropetsc.case.keys.scope import Given, current
 from poropetsc.case.keys.section import Section, key, required
-from poropetsc.case.limits import NOT_NEGATIVE
+from poropetsc.case.limits import NOT_NEGATIVE, POSITIVE, Interval
 
 COMPONENTS = ("displacement_x", "displacement_y", "displacement_z")
 LEAKAGE = {"coefficient": Steady("m/(Pa s)", NOT_NEGATIVE), "pressure": Varying("Pa")}
+_MOST_REPEATS = 100_000
 
 
 class _Leakage(Reader):
@@ -66,6 +73,22 @@ class _LeakageByNetwork(Reader):
 
     def schema(self) -> Schema:
         return PerNetwork(_Leakage()).schema()
+
+
+class _Repetition(Reader):
+    """An offset, and then a count that includes the original."""
+
+    def read(self, raw: Any) -> tuple[float, ...]:
+        if not isinstance(raw, list) or len(raw) not in (3, 4):
+            raise CaseError(f"is {shown(raw)}; write [dx, dy, dz, count], or [dx, dy, count] in 2D")
+        offset, count = Vector(Number("m")).read(raw[:-1]), raw[-1]
+        count = read_under(len(offset), Whole(1), count)
+        if count > 1 and not any(offset):
+            raise CaseError("puts its wells in one place; give an offset that is not zero")
+        return (*offset, count)
+
+    def schema(self) -> Schema:
+        return ListOf(Number(), (3, 4)).schema()
 
 
 class RigidPlate(Section):
@@ -135,7 +158,53 @@ class SourceSettings(Section):
 
 
 class WellSettings(Section):
-    at: Annotated[tuple[float, ...], Vector(Number("m"))] = required("Any point in the mesh.")
-    rate: Annotated[ByNetwork, PerNetwork(Varying("m^3/s", plane_unit="m^2/s"), amount=True)] = (
-        required("Volume per time, and per thickness in plane strain; positive injects.")
+    name: Annotated[str | None, Name(check_probe_name)] = key(
+        "Starts its columns in probes.csv; well0, well1 and so on by default."
     )
+    at: Annotated[tuple[float, ...] | None, Vector(Number("m"))] = key(
+        "A point in the mesh. With a radius, the well runs through it across a 2D mesh."
+    )
+    path: Annotated[tuple[tuple[float, ...], ...] | None, ListOf(Vector(Number("m")))] = key(
+        "The points of a screen, which need not follow the mesh."
+    )
+    radius: Annotated[float | None, Number("m", POSITIVE)] = key(
+        "Without it the well is a point source."
+    )
+    skin: Annotated[float | None, Number("", Interval(-10, 1e6))] = key(
+        "Adds to ln(r / radius); positive for a clogged or smeared wall."
+    )
+    rate: Annotated[
+        ByNetwork | None, PerNetwork(Varying("m^3/s", plane_unit="m^2/s"), amount=True)
+    ] = key("Volume per time, and per thickness in plane strain; positive injects.")
+    pressure: Annotated[ByNetwork | None, PerNetwork(Varying("Pa"))] = key(
+        "Fixes the pressure at the well's first point, in place of the rate."
+    )
+    head: Annotated[ByNetwork | None, PerNetwork(Varying("m"))] = key(
+        "Fixes the hydraulic head in the well, in place of the rate."
+    )
+    repeat: Annotated[tuple[tuple[float, ...], ...] | None, ListOf(_Repetition())] = key(
+        "Makes a grid of such wells; each row is an offset and a count."
+    )
+    spacing: Annotated[float | None, Number("m", NOT_NEGATIVE)] = key(
+        "For a path in plane strain: the distance between the wells of its row; 0 for a wall."
+    )
+    clip: Annotated[bool | None, Flag()] = key(
+        "Leaves out what lies outside the mesh, in place of refusing it."
+    )
+
+    @model_validator(mode="after")
+    def _be_complete(self) -> Self:
+        self.exactly_one("at", "path")
+        for network in current().networks:
+            refuse_together(self, network, "rate", "pressure", "head")
+        if not self.given("rate", "pressure", "head"):
+            raise CaseError("is missing; add it, or else pressure or head", "rate")
+        of_screen = self.given("path", "pressure", "head", "skin", "repeat", "spacing", "clip")
+        if of_screen and self.radius is None:
+            raise CaseError(f"is missing, but {of_screen[0]} needs it; add it", "radius")
+        if self.path is not None and (len(self.path) < 2 or any(map(eq, self.path, self.path[1:]))):
+            raise CaseError("needs two or more points, each apart from the one before", "path")
+        if math.prod(row[-1] for row in self.repeat or ()) > _MOST_REPEATS:
+            cure = "check the counts, which come last in each row"
+            raise CaseError(f"makes more than {_MOST_REPEATS:,} wells; {cure}", "repeat")
+        return self

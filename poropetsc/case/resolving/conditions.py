@@ -10,6 +10,7 @@ from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.loads import COMPONENTS, LEAKAGE
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.entries import Entry
+from poropetsc.case.resolving.screens import ByEntry, Screen
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 
@@ -74,15 +75,26 @@ class Source:
 
 @dataclass(frozen=True)
 class Well:
+    """A point source with a `rate` for each network, or else a `screen` that starts `at` it."""
+
     key: str
     at: tuple[float, ...]
     rate: Partial
+    screen: Screen | None = None
 
     @classmethod
-    def resolve(cls, entry: Entry) -> Self:
+    def resolve(cls, entry: Entry, pressure_of: ByEntry, column: ByEntry) -> Self:
+        """The two functions are those of `Screen.resolve`."""
+        if entry["radius"]:
+            screen = Screen.resolve(entry, pressure_of, column)
+            return cls(entry.key, screen.path[0], (None,) * len(screen.rate), screen)
         at = entry["at"].point()
         rates = tuple(rate and rate.at_point(at) for rate in entry["rate"].by_network())
         return cls(entry.key, at, rates)
+
+    def clipped(self) -> Self:
+        """The same well, less whatever of its screen lies outside the mesh."""
+        return replace(self, screen=self.screen and replace(self.screen, clip=True))
 
 
 def _displacement(entry: Entry) -> Partial:

@@ -35,6 +35,7 @@ from poropetsc.physics.terms import (
 from poropetsc.simulation.discrete.domain import VARIATION, Degree, Domain
 from poropetsc.simulation.discrete.lumping import leaky_facets
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.wells.exchange import Wells
 
 
 class Assembler:
@@ -85,6 +86,11 @@ class Assembler:
         return self._matrix(self.terms_of("coupling"))
 
     @cached_property
+    def wells(self) -> Wells:
+        """Those with a radius. Their rates are among the injections; the rest is for a stage."""
+        return Wells(self.domain)
+
+    @cached_property
     def flow(self) -> PETSc.Mat:
         return self._matrix(self.terms_of("conduction", "leakage", "exchange"))
 
@@ -119,6 +125,8 @@ class Assembler:
             terms = (term for term in self._load_terms if term.account == account)
             parts = (self._load(term, partial(self._load_degree, term)) for term in terms)
             self._loads[account] = sum(parts, SeparableLoad(empty.space.owned * empty.block_size))
+            if account == "injection":
+                self._loads[account] += self.wells.injection
         first, *others = (self._loads[account] for account in accounts)
         return sum(others, first)
 

@@ -35,6 +35,9 @@ class FluidBalance:
         self._from_slow = Functionals(networks * drainage.leakage)
         self._inflow = seepage.map(lambda load: (networks - drained) @ load, self._networks)
         self._exchanged = -self._loss(reference)
+        self._to_wells = Functionals(networks * stage.wells.leakage)
+        from_wells = stage.wells.seepage.map(networks.__matmul__, self._networks)
+        self._from_wells = from_wells - SeparableLoad.constant(self._to_wells(reference))
 
     def transferred(
         self,
@@ -49,7 +52,10 @@ class FluidBalance:
         outflow = stencil.weight * (rates - self._inflow(stencil.load_time) + self._exchanged)
         outflow += self._drained(injected) + self._drained(entered) - self._by_network(entered)
         exchanged = stencil.weight * (self._exchanged - self._loss(on_faces))
-        return parallel.total(self._comm, np.r_[self._by_network(injected), outflow, exchanged])
+        # What drains bring is a part of the seepage, but counts with the other wells.
+        from_wells = stencil.weight * self._from_wells(stencil.load_time)
+        added = self._by_network(injected) + from_wells - stencil.weight * self._to_wells(on_faces)
+        return parallel.total(self._comm, np.r_[added, outflow + from_wells, exchanged])
 
     def contents(
         self, content: np.ndarray, u: np.ndarray, p: np.ndarray, lumped: np.ndarray | None

@@ -49,10 +49,12 @@ class Stage:
         self.assembler, self.supports, self.timeline = assembler, supports, timeline
         self.domain = domain = assembler.domain
         stiffness, coupling = assembler.stiffness, assembler.coupling
-        self.full = Blocks(*map(Operator, (stiffness, assembler.flow, assembler.storage, coupling)))
+        self.wells = wells = assembler.wells
+        flow = wells.added_to(assembler.flow)
+        self.full = Blocks(*map(Operator, (stiffness, flow, assembler.storage, coupling)))
         self.constraints, self.given_u = supports.constraints, supports.prescribed()
         self.force = assembler.load("body force", "force") + supports.plate_forces()
-        self.seepage = assembler.load("seepage")
+        self.seepage = assembler.load("seepage") + wells.seepage
         if maintaining is not None:
             self.seepage += SeparableLoad.constant(maintaining)
         self.fluid = assembler.load("injection", "flux") + self.seepage
@@ -60,7 +62,8 @@ class Stage:
         self._drained, boundary = faces.constraints, faces.prescribed()
         self.starts_at_rest = self._starts_at_rest(boundary)
         # A known solution is smooth, and its errors should be those of the plain elements.
-        self.fronts = None if domain.problem.exact else find_fronts(domain, self.constraints)
+        smooth = domain.problem.exact
+        self.fronts = None if smooth else find_fronts(domain, self.constraints, wells.fed)
         self.lumped = lumped = self._lumped_cells()
         slow = (lumped.slow, lumped.leakage) if lumped else np.zeros((2, boundary.size), bool)
         self.drainage = drainage = Drainage(self._drained, boundary, *slow)
@@ -68,7 +71,7 @@ class Stage:
         only_products = assembler.products_suffice
         reduce = reduction.reduced_operator if only_products else reduction.reduced_matrix
         self.A = reduce(self.constraints, stiffness)
-        self.B = self.padded(reduction.reduced_matrix(drainage.drained, assembler.flow))
+        self.B = self.padded(reduction.reduced_matrix(drainage.drained, flow))
         diagonal = np.where(drainage.slow, drainage.leakage, diagonal_of(self.B))
         self.B.setDiagonal(vector_of(diagonal, domain.comm))
         self.C, self.schur = map(self.reduced, (assembler.storage, assembler.fixed_stress))

@@ -1,0 +1,126 @@
+"""Lays the screens of all wells on the mesh, and refuses those that miss the ground."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from poropetsc.case.resolving.screens import Screen
+from poropetsc.exceptions import InputError
+from poropetsc.fem.point_cloud import pairs_within
+from poropetsc.simulation.discrete.domain import Domain, place
+from poropetsc.simulation.wells.ground import Ground
+from poropetsc.simulation.wells.segments import Contacts, Segments
+
+_MOST_OUTSIDE = 0.01  # of a segment, as where flat facets cut off a curved surface
+_CLOSE = 1.0  # radii of a cell, within which the cells blur two wells into one
+_MOST_BLURRED = 0.2  # of a well's conductance
+
+
+class Layout:
+    """The screens that are open to one network. Creating it is collective.
+
+    Attributes:
+        screens: by their keys.
+        table: for each single well, the index of its screen, since a grid has many.
+        contacts: the pieces of all, whose `line` is the single well.
+    """
+
+    def __init__(self, domain: Domain, screens: dict[str, Screen], network: int) -> None:
+        from scipy.sparse import csr_matrix, vstack
+
+        self.screens, self._domain = screens, domain
+        self.first_points = np.vstack([screen.first_points for screen in screens.values()])
+        self.table = np.repeat(np.arange(len(screens)), [len(s.offsets) for s in screens.values()])
+        nothing = np.empty(0)
+        empty = np.empty(0, int), np.empty((0, domain.dim)), nothing, nothing, nothing > 0
+        lots = [Contacts(*empty, csr_matrix((0, domain.p_space.local)))]
+        ground, self._family = Ground(domain, network), np.zeros(len(self.table), int)
+        for family, tables in enumerate(self._families(network)):
+            wells = np.flatnonzero(np.isin(self.table, tables))
+            self._family[wells] = family
+            lots += self._lay(ground, wells)
+        *arrays, means = zip(*(vars(lot).values() for lot in lots), strict=True)
+        self.contacts = Contacts(*map(np.concatenate, arrays), means=vstack(means, format="csr"))
+        self.conductances = self.by_well(self.contacts.conductance)
+        self._check_contact(network)
+
+    def by_well(self, by_piece: np.ndarray) -> np.ndarray:
+        return np.bincount(self.contacts.line, by_piece, len(self.table)).astype(float)
+
+    def warnings(self) -> Iterator[str]:
+        """Of what lies so close to a well that the cells cannot tell them apart."""
+        contacts = self.contacts
+        blurred = self.by_well(contacts.conductance * contacts.blurred)
+        for well in np.flatnonzero(blurred > _MOST_BLURRED * self.conductances)[:1]:
+            yield (
+                f"{self._describe(well)} runs beside ground of another permeability, closer than "
+                "the cells resolve, so its pressure or rate may be off by up to 10 % or so. Refine "
+                "the mesh there"
+            )
+        if not self._family.any():
+            return
+        pairs = pairs_within(contacts.points, contacts.points, _CLOSE * contacts.size)
+        one, other = (contacts.line[pieces] for pieces in pairs)
+        for pair in np.flatnonzero(self._family[one] != self._family[other])[:1]:
+            yield (
+                f"{self._describe(one[pair])} and {self._describe(other[pair])} are closer "
+                "than the cells are wide, so each feels the other too little. Refine the mesh "
+                "until a cell fits between them"
+            )
+
+    def _families(self, network: int) -> list[list[int]]:
+        """Screens that stand side by side and do the same, so that they draw on the cells alike."""
+        families = defaultdict(list)
+        for index, screen in enumerate(self.screens.values()):
+            steps = np.diff(screen.path, axis=0)
+            alike = screen.radius, screen.skin, screen.spacing
+            drive = screen.rate[network], screen.pressure[network]
+            # Screens that follow each other in one hole are not side by side.
+            directions = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+            geometry = np.r_[steps.ravel(), directions @ screen.path[0]].round(6)
+            families[*alike, *drive, *geometry.tolist()].append(index)
+        return list(families.values())
+
+    def _lay(self, ground: Ground, wells: np.ndarray) -> Iterator[Contacts]:
+        screens = list(self.screens.values())
+        screen = screens[self.table[wells[0]]]
+        path = np.subtract(screen.path, screen.path[0])
+        ends = list(pairwise(path)) or [(path[0], path[0])]
+        strict = ~np.array([screen.clip for screen in screens])[self.table[wells]]
+        for index, (start, end) in enumerate(ends):
+            segments = Segments(ground, screen, self.first_points[wells] + start, end - start)
+            for line in np.flatnonzero(strict & (segments.outside > _MOST_OUTSIDE))[:1]:
+                raise self._outside(wells[line], [start, end], segments.outside[line])
+            for lot in segments.contacts((index == 0, index == len(ends) - 1)):
+                yield replace(lot, line=wells[lot.line])
+
+    def _outside(self, well: int, ends: Sequence[np.ndarray], share: float) -> InputError:
+        key = list(self.screens)[self.table[well]]
+        start, end = (place(self.first_points[well] + offset) for offset in ends)
+        what = f"{key}.path: {100 * share:.0f} % of the screen from {start} to {end}"
+        if start == end:
+            what = f"{key}.at: the point {start}"
+        low, high = self._domain.bounds()
+        return InputError(
+            f"{what} lies outside the mesh, which reaches from {place(low)} to {place(high)}. Move "
+            "it inside, or leave out what is outside with clip = true; `mesh.scale` does not "
+            "apply to it."
+        )
+
+    def _check_contact(self, network: int) -> None:
+        """Some drains of a grid may be idle, but a rate needs somewhere to go."""
+        for index, (key, screen) in enumerate(self.screens.items()):
+            idle = self.conductances[self.table == index] == 0
+            if idle.any() if screen.rate[network] else idle.all() and not screen.clip:
+                raise InputError(
+                    f"{key}: the well at {place(screen.first_points[idle][0])} is open only to "
+                    "cells that are dry, missing or without permeability; move it to ground that "
+                    "lets fluid through, or delete it"
+                )
+
+    def _describe(self, well: int) -> str:
+        name = list(self.screens.values())[self.table[well]].name
+        return f"the well {name!r} at {place(self.first_points[well])}"
