@@ -79,7 +79,9 @@ def pairs_within(
     if not (len(points) and len(centres)):
         return np.empty(0, int), np.empty(0, int)
     tree = KDTree(points, balanced_tree=False)
-    near = np.flatnonzero(tree.query(centres, p=norm)[0] <= reach)
+    near = np.flatnonzero(
+        tree.query(centres, p=norm, distance_upper_bound=2 * reach.max())[0] <= reach
+    )
     found = tree.query_ball_point(centres[near], reach[near], p=norm) if len(near) else []
     return np.fromiter(chain.from_iterable(found), int), np.repeat(near, list(map(len, found)))
 

@@ -18,7 +18,7 @@ from poropetsc.fem.geometry import Batch
 from poropetsc.simulation.wells.flows import KnownFlow
 from poropetsc.simulation.wells.ground import Ground
 
-_FAR_DEGREE, _NEAR_DEGREE = 5, 19  # of the quadrature on facets, by their distance from a well
+_FAR_DEGREE, _NEAR_DEGREE = 4, 19  # of the quadrature on facets, by their distance from a well
 _CORE = 0.1  # of a facet's radius: the flux is capped there, where a well goes through it
 _INWARDS = 1e-4  # of a cell, so that each side of a kink has its own flux
 _SAME = 1e-9
@@ -107,9 +107,9 @@ def _flux_jumps(
     facets = np.column_stack([cells[pair], facet])
 
     def corners_of(cells: np.ndarray, facet: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-        """The facets' centres and radii in the section, which are the same from both sides."""
+        """The facets' centres and radii in the frame, which are the same from both sides."""
         vertices = domain.geometry.element.facets[facet]
-        corners = section(domain.mesh.coordinates[cells[:, None], vertices])
+        corners = flow.in_frame(domain.mesh.coordinates[cells[:, None], vertices])
         centres = corners.mean(axis=1)
         return centres, np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
 
@@ -129,7 +129,7 @@ def _flux_jumps(
         return (gradients * conormals).sum(axis=-1)[..., None, None]
 
     centres, radii = corners_of(*facets.T)
-    near = KDTree(flow.sources).query(centres)[0] < 1.7 * radii
+    near = KDTree(flow.foci).query(centres)[0] < 1.7 * radii
     rules = (facets[near], _NEAR_DEGREE), (facets[~near], _FAR_DEGREE + space.element.degree)
     batches = (batch for rule in rules for batch in domain.geometry.on_facets(*rule))
     return assemble_vector(batches, Operand(space, 1, value=True), flux)

@@ -9,7 +9,7 @@ import numpy as np
 
 from poropetsc.simulation.wells.sections import Section
 
-_PAIRS_AT_ONCE = 1 << 19
+_PAIRS_AT_ONCE = 1 << 15
 _SAME_PLACE = 1e-6  # of the radius
 
 
@@ -30,6 +30,14 @@ class KnownFlow(ABC):
     @abstractmethod
     def frame(self) -> np.ndarray:
         """`(dim, n)`: the gradients of the coordinates that it depends on."""
+
+    @property
+    def foci(self) -> np.ndarray:
+        """The places in the frame around which it must be integrated with care."""
+        return self.sources
+
+    def in_frame(self, x: np.ndarray) -> np.ndarray:
+        return (x - self.section.origin) @ self.frame
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """At points `(n, dim)`."""
@@ -60,7 +68,7 @@ class KnownFlow(ABC):
         self, part: Callable[[np.ndarray, np.ndarray], np.ndarray], x: np.ndarray, core: np.ndarray
     ) -> np.ndarray:
         """Once for each place, since the layers of an extruded mesh repeat them."""
-        y = (x - self.section.origin) @ self.frame
+        y = self.in_frame(x)
         keys = np.round(y / (_SAME_PLACE * self.radius))
         _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         chunks = np.array_split(first, 1 + len(first) * len(self.sources) // _PAIRS_AT_ONCE)
@@ -69,7 +77,7 @@ class KnownFlow(ABC):
 
 @dataclass(frozen=True)
 class EndlessFlow(KnownFlow):
-    """It fades as in a test that has run for a while, so that far wells and its level do not matter.
+    """Around wells without ends. It fades as in a test that has run for a while.
 
     `line` says for each source which well it is, or is an image of. An image in an interface is
     always on the far side of it, so it has a second place among the `twins`.
@@ -117,23 +125,27 @@ class EndlessFlow(KnownFlow):
 
 @dataclass(frozen=True)
 class StubFlow(KnownFlow):
-    """The steady flow from wells of finite length. `spans`, `(n, 2)`, are along the third axis."""
+    """The steady flow from wells of finite length. Each goes on from one of the `starts`."""
 
     axes: np.ndarray
-    spans: np.ndarray
+    starts: np.ndarray  # on the third axis
+    length: float  # with its sign
 
     @classmethod
     def beyond(cls, flow: EndlessFlow, frame: np.ndarray, ends: np.ndarray, length: float) -> Self:
         """From the `ends` of those wells, for a signed `length` in the frame."""
         single = (flow.twins == flow.sources).all(axis=1)  # Its ground is taken as uniform.
         starts = ((ends - flow.section.origin) @ frame[:, 2])[flow.line[single]]
-        spans = np.sort(starts[:, None] + [0, length], axis=1)
         sources = flow.sources[single], flow.strengths[single]
-        return cls(flow.section, *sources, flow.radius, np.inf, frame, spans)
+        return cls(flow.section, *sources, flow.radius, np.inf, frame, starts, length)
 
     @property
     def frame(self) -> np.ndarray:
         return self.axes
+
+    @property
+    def foci(self) -> np.ndarray:
+        return np.column_stack([self.sources, self.starts])
 
     def mean(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Between pairs of points, each on a parallel to the wells."""
@@ -146,7 +158,7 @@ class StubFlow(KnownFlow):
         return (last - first) / (4 * np.pi * (ends - starts) @ self.axes[:, 2])
 
     def _along(self, y: np.ndarray) -> np.ndarray:
-        return y[:, 2, None, None] - self.spans
+        return y[:, 2, None, None] - (self.starts[:, None] + sorted([0, self.length]))
 
     def _values(self, y: np.ndarray) -> np.ndarray:
         r = np.maximum(self._across(y)[1], self.radius)[..., None]

@@ -31,28 +31,37 @@ class Layout:
     def __init__(self, domain: Domain, screens: dict[str, Screen], network: int) -> None:
         from scipy.sparse import csr_matrix, vstack
 
-        self.screens, self._domain = screens, domain
+        self.screens, self._domain, self._network = screens, domain, network
         self.first_points = np.vstack([screen.first_points for screen in screens.values()])
         self.table = np.repeat(np.arange(len(screens)), [len(s.offsets) for s in screens.values()])
         nothing = np.empty(0)
         empty = np.empty(0, int), np.empty((0, domain.dim)), nothing, nothing, nothing > 0
         lots = [Contacts(*empty, csr_matrix((0, domain.p_space.local)))]
         ground, self._family = Ground(domain, network), np.zeros(len(self.table), int)
-        for family, tables in enumerate(self._families(network)):
+        for family, tables in enumerate(self._families()):
             wells = np.flatnonzero(np.isin(self.table, tables))
             self._family[wells] = family
             lots += self._lay(ground, wells)
         *arrays, means = zip(*(vars(lot).values() for lot in lots), strict=True)
-        self.contacts = Contacts(*map(np.concatenate, arrays), means=vstack(means, format="csr"))
+        line, points, conductance, size, blurred = map(np.concatenate, arrays)
+        self.contacts = Contacts(line, points, conductance, size, blurred, vstack(means).tocsr())
         self.conductances = self.by_well(self.contacts.conductance)
-        self._check_contact(network)
+        self._check_contact()
 
     def by_well(self, by_piece: np.ndarray) -> np.ndarray:
         return np.bincount(self.contacts.line, by_piece, len(self.table)).astype(float)
 
     def warnings(self) -> Iterator[str]:
-        """Of what lies so close to a well that the cells cannot tell them apart."""
-        contacts = self.contacts
+        """Of drains that start at the wrong end, and of neighbours that the cells blur."""
+        contacts, gravity = self.contacts, self._domain.problem.gravity
+        for screen in self.screens.values() if gravity else ():
+            drive, depths = screen.pressure[self._network], np.dot(screen.path, gravity or ())
+            if drive and drive.is_zero and depths[0] - depths.min() > np.ptp(depths) / 2:
+                yield (
+                    f"the well {screen.name!r} has the pressure 0 at its first point, which is a "
+                    "low one, so it sucks above that. For a drain that is full of water, start "
+                    "the path at the top, or give a head"
+                )
         blurred = self.by_well(contacts.conductance * contacts.blurred)
         for well in np.flatnonzero(blurred > _MOST_BLURRED * self.conductances)[:1]:
             yield (
@@ -71,13 +80,13 @@ class Layout:
                 "until a cell fits between them"
             )
 
-    def _families(self, network: int) -> list[list[int]]:
+    def _families(self) -> list[list[int]]:
         """Screens that stand side by side and do the same, so that they draw on the cells alike."""
         families = defaultdict(list)
         for index, screen in enumerate(self.screens.values()):
             steps = np.diff(screen.path, axis=0)
             alike = screen.radius, screen.skin, screen.spacing
-            drive = screen.rate[network], screen.pressure[network]
+            drive = screen.rate[self._network], screen.pressure[self._network]
             # Screens that follow each other in one hole are not side by side.
             directions = steps / np.linalg.norm(steps, axis=1, keepdims=True)
             geometry = np.r_[steps.ravel(), directions @ screen.path[0]].round(6)
@@ -94,8 +103,12 @@ class Layout:
             segments = Segments(ground, screen, self.first_points[wells] + start, end - start)
             for line in np.flatnonzero(strict & (segments.outside > _MOST_OUTSIDE))[:1]:
                 raise self._outside(wells[line], [start, end], segments.outside[line])
+            # A well without ground must not draw on the cells of its neighbours.
+            wet = wells[segments.is_wet]
+            if 0 < len(wet) < len(wells):
+                segments = Segments(ground, screen, self.first_points[wet] + start, end - start)
             for lot in segments.contacts((index == 0, index == len(ends) - 1)):
-                yield replace(lot, line=wells[lot.line])
+                yield replace(lot, line=wet[lot.line])
 
     def _outside(self, well: int, ends: Sequence[np.ndarray], share: float) -> InputError:
         key = list(self.screens)[self.table[well]]
@@ -110,11 +123,11 @@ class Layout:
             "apply to it."
         )
 
-    def _check_contact(self, network: int) -> None:
+    def _check_contact(self) -> None:
         """Some drains of a grid may be idle, but a rate needs somewhere to go."""
         for index, (key, screen) in enumerate(self.screens.items()):
             idle = self.conductances[self.table == index] == 0
-            if idle.any() if screen.rate[network] else idle.all() and not screen.clip:
+            if idle.any() if screen.rate[self._network] else idle.all() and not screen.clip:
                 raise InputError(
                     f"{key}: the well at {place(screen.first_points[idle][0])} is open only to "
                     "cells that are dry, missing or without permeability; move it to ground that "

@@ -61,6 +61,7 @@ class Segments:
 
     Attributes:
         outside: for each, the share of its length that lies outside the mesh.
+        is_wet: whether any of it lies in ground that lets fluid through.
     """
 
     def __init__(
@@ -88,10 +89,12 @@ class Segments:
         self._screened = (pieces.middle > 0) & (pieces.middle < length)
         missing = self._screened & (self._of_hosts(np.ones(len(self._mobility))) == 0)
         self.outside = np.bincount(pieces.line, missing * pieces.length, len(starts)) / length
+        self._wet = self._screened & (self._host_mobility > 0)
+        self.is_wet = np.bincount(pieces.line, self._wet, len(starts)) > 0
 
     def contacts(self, free_ends: tuple[bool, bool]) -> Iterator[Contacts]:
         """One lot for each anisotropy. The segments' `free_ends` are those of whole screens."""
-        shapes, wet = self._of_hosts(self._shapes), self._screened & (self._host_mobility > 0)
+        shapes, wet = self._of_hosts(self._shapes), self._wet
         kinds = np.round(shapes / _SAME_SHAPE)
         for kind in np.unique(kinds[wet], axis=0):
             chosen = wet & (kinds == kind).all(axis=1)
@@ -225,7 +228,7 @@ class Segments:
         return space.to_local(1.0 * far[:, None])[:, 0] > 0
 
     def _openness(self, tips: np.ndarray, past: np.ndarray, reach: float) -> np.ndarray:
-        """For each screen, 1 if the ground `past` its end is as permeable, and 0 if it is sealed."""
+        """By screen: 1 if the ground `past` its end is as permeable, and 0 if it is sealed."""
         pieces, mobility = self._pieces, self._host_mobility
         own = np.full(len(self._starts), np.inf)
         own[pieces.line[tips]] = mobility[tips]
