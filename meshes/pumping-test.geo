@@ -1,11 +1,11 @@
 // A sand under clay, around a well at the origin. The ground is at z = 0. In metres.
-// The cells are 8 m wide at the well, and know nothing of its screen.
+// The cells are 10 m wide at the well, and know nothing of its screen.
 
 SetFactory("OpenCASCADE");
 reach = 2000;
 Disk(1) = {0, 0, -50, reach};
 Field[1] = MathEval;
-Field[1].F = "8 + 0.45 * Sqrt(x^2 + y^2)";
+Field[1].F = "10 + 0.6 * Sqrt(x^2 + y^2)";
 Background Field = 1;
 Mesh.MeshSizeExtendFromBoundary = 0;
 
@@ -16,5 +16,4 @@ Physical Volume("sand") = {sand[1]};
 Physical Volume("clay") = {clay[1]};
 Physical Surface("bedrock") = {1};
 Physical Surface("ground") = {clay[0]};
-Physical Surface("far sand") = {sand[2]};
-Physical Surface("far clay") = {clay[2]};
+Physical Surface("far") = {sand[2], clay[2]};

@@ -110,7 +110,8 @@ def test_on_and_beside_the_boundary(comm, at, drained, images):
     assert pressure(run) == pytest.approx(sum(n * theis(r, 9) for n, r in images), rel=0.01)
 
 
-@pytest.mark.parametrize(("gap", "other"), [(0, 0.1), (0.08, 0.001), slow(0.3, 20)])
+@pytest.mark.mpi
+@pytest.mark.parametrize(("gap", "other"), [slow(0, 0.1), (0.08, 0.001), slow(0.3, 20)])
 def test_on_and_beside_an_interface(comm, gap, other):
     layered = f"where(y > 10, 1, {other})"
     material = [RIGID | {"mobility": layered, "storage": layered}]
@@ -145,7 +146,8 @@ def test_wells_of_one_rate_feel_each_other_within_a_cell(comm):
     assert pressure(run, "well1") == pytest.approx(theis(0.01, 9) + theis(0.15, 9), rel=0.01)
 
 
-@pytest.mark.parametrize(("cells", "spacing"), [(3, 2), (4, 2), (3, 0)])
+@pytest.mark.mpi
+@pytest.mark.parametrize(("cells", "spacing"), [(3, 2), slow(4, 2), slow(3, 0)])
 def test_a_row_of_drains_in_a_section(comm, cells, spacing):
     """Muskat's line of wells has the resistance ln(s / 2πr) / 2π beyond that of a slot."""
     run = flow(
@@ -189,6 +191,8 @@ def test_a_partly_penetrating_screen_is_as_if_meshed(comm, shared_tmp, vertical)
     rate = 2 * np.pi * 30 * mean / np.log(OUTER / 25)  # The mean over the depth follows Thiem.
 
     well = {"path": [[0, 22], [0, 12]], "radius": 0.1, "pressure": 1}
+    run = flow(meshed, well, boundary=[far], **section)  # cells of a tenth of the radius
+    assert run.probes["well0.rate"][-1] == pytest.approx(rate, rel=0.03)
     run = flow(box(comm, [OUTER, 30], [7, 7], "triangle"), well, boundary=[far], **section)
     assert run.probes["well0.rate"][-1] == pytest.approx(rate, rel=0.03)
 

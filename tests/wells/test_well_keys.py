@@ -147,6 +147,11 @@ def test_a_screen_that_leaves_the_mesh_is_refused_or_clipped(comm):
     assert half == pytest.approx(whole / 2)
 
 
+def test_a_stubby_screen_in_wide_cells_is_warned_of(comm):
+    run = plan(comm, {"path": [[0, 2], [0, 2.5]], "radius": 0.1, "rate": 1}, axisymmetric=True)
+    assert any("only 5 radii long" in note for note in run.notes)
+
+
 def test_unlike_wells_in_one_cell_are_warned_of(comm):
     run = plan(comm, ACROSS | {"rate": 1}, ACROSS | {"at": [2.4, 1.7], "rate": -1})
     assert any("closer than the cells are wide" in note for note in run.notes)
@@ -185,9 +190,10 @@ def test_refusals_of_names_and_of_rings(comm):
 @pytest.mark.slow
 def test_the_example_gives_what_is_pumped_and_recovers(tmp_path):
     results = poropetsc.run(shipped("pumping-test"), tmp_path / "out")
+    assert not results.summary["warnings"]
     times, well = results.probes["time"], results.probes["PW1.pressure"]
-    assert results.balance["p.injected"][-1] == pytest.approx(-800 - 2 * 1400)  # ramps cancel
-    assert times[well.argmin()] == pytest.approx(3 * 86400, rel=0.01)
+    assert results.balance["p.injected"][-1] == pytest.approx(-800 - 2 * 1400)
+    assert times[well.argmin()] == pytest.approx(3 * 86400)
     assert well[-1] > 0.1 * well.min()
     # Thiem's difference between two piezometers, which lie beyond the screen's own influence.
     thiem = 9810 * 1400 / (2 * np.pi * 12 * 30) * np.log(90 / 30)

@@ -70,6 +70,11 @@ class Screen:
         """`(wells, dim)`."""
         return np.add(self.path[0], self.offsets)
 
+    @property
+    def effective_radius(self) -> float:
+        """A negative skin is a wider well, and not a negative resistance."""
+        return self.radius * float(np.exp(-min(self.skin, 0)))
+
     def varies_along(self, value: Value) -> bool:
         """Whether the value's form lets it differ between the points of one well."""
         moves = np.ptp(self.path, axis=0) > 0

@@ -16,6 +16,7 @@ from poropetsc.simulation.wells.segments import Contacts, Segments
 
 _MOST_OUTSIDE = 0.01  # of a segment, as where flat facets cut off a curved surface
 _CLOSE = 1.0  # radii of a cell, within which the cells blur two wells into one
+_SLENDER = 10.0  # radii, from which a screen acts as a line
 _MOST_BLURRED = 0.2  # of a well's conductance
 
 
@@ -62,6 +63,7 @@ class Layout:
                     "low one, so it sucks above that. For a drain that is full of water, start "
                     "the path at the top, or give a head"
                 )
+        yield from self._of_short_screens()
         blurred = self.by_well(contacts.conductance * contacts.blurred)
         for well in np.flatnonzero(blurred > _MOST_BLURRED * self.conductances)[:1]:
             yield (
@@ -79,6 +81,23 @@ class Layout:
                 "than the cells are wide, so each feels the other too little. Refine the mesh "
                 "until a cell fits between them"
             )
+
+    def _of_short_screens(self) -> Iterator[str]:
+        contacts, domain = self.contacts, self._domain
+        if domain.dim == 2 and not domain.problem.axisymmetric:
+            return
+        for index, screen in enumerate(self.screens.values()):
+            radius, sizes = (
+                screen.effective_radius,
+                contacts.size[self.table[contacts.line] == index],
+            )
+            length = np.linalg.norm(np.diff(screen.path, axis=0), axis=1).sum()
+            if length < _SLENDER * radius and (sizes > radius).any():
+                yield (
+                    f"the screen of the well {screen.name!r} is only {length / radius:.2g} radii "
+                    "long, so its pressure or rate may be off by up to 10 % or so. Refine the mesh "
+                    "there to cells of its radius"
+                )
 
     def _families(self) -> list[list[int]]:
         """Screens that stand side by side and do the same, so that they draw on the cells alike."""

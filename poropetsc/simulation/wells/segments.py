@@ -71,8 +71,7 @@ class Segments:
         self._length = length = float(np.linalg.norm(step)) or 1.0
         axisymmetric = domain.problem.axisymmetric
         self._section = section = Section.of(starts[0], step / length, axisymmetric=axisymmetric)
-        # A negative skin is a wider well, and not a negative resistance.
-        self._radius = screen.radius * np.exp(-min(screen.skin, 0))
+        self._radius = screen.effective_radius
         self._mobility, self._shapes = section.split(ground.mobility)
         if axisymmetric:
             self._starts = starts * [0, 1]
@@ -114,10 +113,8 @@ class Segments:
         flow, tensors = images.flow(_DECAY * scale), self._tensors(section)
         solution = project(ground, flow, cells, tensors, load, images.held, images.creased)
         shown = parallel.total(ground.domain.comm, rings.means @ solution)
-        resistance, skin = (
-            flow(self._starts)[pieces.line] - shown,
-            max(screen.skin, 0) / (2 * np.pi),
-        )
+        resistance = flow(self._starts)[pieces.line] - shown
+        skin = max(screen.skin, 0) / (2 * np.pi)
         if section.kind == "row":
             resistance += _row_resistance(screen.spacing or 0.0, radius, skin)
             resistance = np.maximum(resistance, _LEAST_RESISTANCE * sizes)
@@ -187,36 +184,32 @@ class Segments:
         past = pieces.start - self._length if end else -(pieces.start + pieces.length)
         inner = np.flatnonzero(self._screened)[:: -1 if end else 1]
         tips = inner[np.unique(pieces.line[inner], return_index=True)[1]]
-        tips, nothing = tips[chosen[tips]], np.zeros(len(chosen))
+        tips, excess = tips[chosen[tips]], np.zeros(len(chosen))
         if not len(tips):
-            return nothing
+            return excess
         tensors = self._of_hosts(self._tensors(section))[tips]
         tensor = (tensors / self._host_mobility[tips, None, None]).mean(axis=0)
         frame = section.frame(tensor)
         stretch = frame[:, 2] @ section.axis
         openness = self._openness(tips, past, _AROUND_END * size / stretch)
         if openness.max() < _SEALED:
-            return nothing
+            return excess
         scale = max(self._of_hosts(ground.radii(frame))[tips].max(), flow.radius)
         length, at = _STUB * scale / stretch, self._starts + end * self._length * section.axis
         stubs = StubFlow.beyond(flow, frame, at, _STUB * scale * (1 if end else -1))
-        around = pairs_within(
-            at @ frame, ground.centres @ frame, ground.radii(frame) + _REACH * scale
-        )
-        wet = 1.0 * (self._mobility > 0)
-        rings = self._rings(
-            section, flow.radius, chosen, wet, (past < length) & (past + pieces.length > -length)
-        )
-        load = (
-            rings.mobility * (length - past).clip(0, pieces.length) * (past + pieces.length / 2 > 0)
-        )
-        uniform, held = np.multiply.outer(wet, tensor), self._farthest(section)
-        solution = project(ground, stubs, np.unique(around[1]), uniform, rings.means.T @ load, held)
+        reach = ground.radii(frame) + _REACH * scale
+        cells = np.unique(pairs_within(at @ frame, ground.centres @ frame, reach)[1])
+        wet, beyond = 1.0 * (self._mobility > 0), past + pieces.length / 2 > 0
+        wanted = (past < length) & (past + pieces.length > -length)
+        rings = self._rings(section, flow.radius, chosen, wet, wanted)
+        load = rings.means.T @ (beyond * rings.mobility * (length - past).clip(0, pieces.length))
+        uniform = np.multiply.outer(wet, tensor)
+        solution = project(ground, stubs, cells, uniform, load, self._farthest(section))
         near = chosen & (rings.mobility > 0)
         ends = (pieces.points(self._starts, section.axis, share)[near] for share in (0, 1))
         shown = parallel.total(ground.domain.comm, rings.means @ solution)
-        nothing[near] = openness[pieces.line[near]] * (stubs.mean(*ends) - shown[near])
-        return nothing
+        excess[near] = openness[pieces.line[near]] * (stubs.mean(*ends) - shown[near])
+        return excess
 
     def _farthest(self, section: Section) -> np.ndarray:
         """The local nodes that are farthest from the wells, which fix the level in a small mesh."""
@@ -254,9 +247,7 @@ class Segments:
         for radii in (np.full(len(sizes), radius), far):
             points = (centres[:, None] + radii[:, None, None] * circle).reshape(-1, domain.dim)
             cloud = find_points(domain.mesh, domain.geometry, points, cells, self._mobility)
-            found = cloud.gather(
-                domain.comm, np.column_stack([self._mobility, 0 * self._mobility + 1])
-            )
+            found = cloud.gather(domain.comm, self._mobility[:, None] ** [1, 0])
             total, count = found.reshape(len(sizes), -1, 2).sum(axis=1).T
             means.append(total / count.clip(1))
         return np.max(means, axis=0) > _CONTRAST * np.min(means, axis=0)
