@@ -57,7 +57,7 @@ class Case(Section):
     material: tuple[Material, ...] = required("One [[material]] for each region.")
     boundary: tuple[Boundary, ...] = key("Conditions; elsewhere, free and sealed.", ())
     source: tuple[SourceSettings, ...] = key("Body forces and distributed fluid sources.", ())
-    well: tuple[WellSettings, ...] = key("Point sources of fluid.", ())
+    well: tuple[WellSettings, ...] = key("Wells, drains and point sources of fluid.", ())
     initial: InitialSettings = key("The state at t = 0.")
     exact: ExactSettings | None = key("A known solution to compare with.")
     time: Time = required("The end, the steps and the scheme.")
@@ -196,7 +196,8 @@ class Case(Section):
         if self.initial.state == "steady" and self.initial.pressure != 0:
             current().notes.append('initial.pressure is not used, since initial.state is "steady"')
         _check_regions(self.material)
-        settle_ground(self.model, self.material, self.boundary, self.initial, in_si=current().in_si)
+        tables = self.model, self.material, self.boundary, self.well, self.initial
+        settle_ground(*tables, in_si=current().in_si)
         _check_times(self)
         _check_stages(self)
         _check_tables(self)

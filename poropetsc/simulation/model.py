@@ -61,7 +61,9 @@ class Model:
         self.solvers = preconditioning.StageSolvers(stage, self.method, case.solver, notes)
         if before and stage.supports is before.stage.supports:
             self.solvers.take_over(before.solvers)
-        notes.add(*resolution.on_elements(stage, self.coupling), *on_grains(domain))
+        notes.add(
+            *resolution.on_elements(stage, self.coupling), *on_grains(domain), *stage.wells.notes
+        )
         if domain.problem.is_initial and domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self.unloaded_pressure))
         request = request_of(case.time, case.origin)

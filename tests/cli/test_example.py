@@ -19,6 +19,7 @@ NAMES = [
     "cryer-axisymmetric",
     "footing",
     "mandel",
+    "pumping-test",
     "terzaghi",
     "tunnel",
     "unit-square",

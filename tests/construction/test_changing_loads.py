@@ -8,7 +8,7 @@ import pytest
 from support.simulate import assert_close, both_methods, observed_order
 from support.sites import HELD, layers, run_in_memory
 
-from poropetsc import Case
+from poropetsc import Case, InputError
 from poropetsc.schemes import equations
 from poropetsc.simulation import Simulation
 from poropetsc.simulation.discrete.assembly import Assembler
@@ -127,3 +127,23 @@ def test_elasticity_is_set_up_once_while_only_loads_and_drains_change(comm, meth
     assert simulation.stage.domain.problem.period.index == 5
     assert all(operator is operators[0] for operator in operators)
     assert (solvers.call_count, matrices.call_count) == (1, 1)
+
+
+def test_a_well_starts_and_stops_and_its_screen_waits_for_the_fill(comm):
+    """The block is sealed and conducts well, so its pressure is what has been injected."""
+    soil = {"lame": 1e6, "shear": 1e6, "biot": 0, "storage": 1e-7, "mobility": 1e-3}
+    well = {"name": "W", "path": [[1, 1.9], [1, 0.1]], "radius": 0.01, "spacing": 0}
+    tables = {
+        "mesh": layers(1, 1, cells=4, width=2),
+        "material": [soil | {"region": "layer0"}, soil | {"region": "layer1", "start": 3}],
+        "boundary": HELD,
+        "time": {"end": 5, "steps": 5, "order": 1},
+    }
+    run = run_in_memory(comm, well=[well | {"rate": 2e-4, "start": 1, "stop": 4}], **tables)
+    assert run.probes["W.rate"] == pytest.approx([0, 0, 2e-4, 2e-4, 2e-4, 0])
+    levels = [np.nan, np.nan, 1000, 2000]
+    assert run.probes["W.pressure"][:4] == pytest.approx(levels, rel=1e-3, nan_ok=True)
+    assert np.isnan(run.probes["W.pressure"][5])
+    assert run.balance["p.stored"][-1] == pytest.approx(6e-4)
+    with pytest.raises(InputError, match=r"well\[0\].path: .* lies outside the mesh"):
+        run_in_memory(comm, well=[well | {"rate": 1, "repeat": [[0.6, 0, 3]]}], **tables)

@@ -67,7 +67,8 @@ def draw_steps(results: Results, labels: Labels, log_time: bool) -> Figure:
 def _quantities(results: Results) -> list[str]:
     """The probes' columns, pressures first, without zeros and displacements that hardly show."""
     probes = results.case.output.probes
-    found = [column.rpartition(".")[2] for column in list(results.probes)[1:]]
+    columns = (column.rpartition(".") for column in results.probes)
+    found = [name for probe, _, name in columns if probe in probes]
     values = {name: np.array([results.probes[f"{p}.{name}"] for p in probes]) for name in found}
     moves = significant({name: values[name] for name in _MOVES if name in values})
     primary = [*results.case.model.networks, *_MOVES]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from poropetsc.case.errors import CaseError, Location, dotted
-from poropetsc.case.keys.loads import Boundary
+from poropetsc.case.keys.loads import Boundary, WellSettings
 from poropetsc.case.keys.modelling import InitialSettings, Material, Model, of_network
 from poropetsc.case.keys.scope import current
 
@@ -17,6 +17,7 @@ def settle_ground(
     model: Model,
     materials: Sequence[Material],
     boundaries: Sequence[Boundary],
+    wells: Sequence[WellSettings],
     initial: InitialSettings,
     *,
     in_si: bool,
@@ -37,6 +38,7 @@ def settle_ground(
     wet = [material for material in materials if not material.dry]
     known = heavy and wet and all(material.given("fluid_density") for material in wet)
     user = next(_users_of_water(materials, boundaries, initial, heavy=heavy), None)
+    user = user or next((("well", i, "head") for i, w in enumerate(wells) if w.given("head")), None)
     if user and not known and model.water_unit_weight is None:
         if not in_si:
             raise CaseError(

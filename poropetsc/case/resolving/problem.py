@@ -13,6 +13,7 @@ from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
 from poropetsc.case.resolving.schedule import Period, periods_of, within_lifetime
+from poropetsc.case.resolving.screens import check_names, water_column
 from poropetsc.case.resolving.water import Water
 from poropetsc.case.schema import Case
 from poropetsc.case.values import Value, constant
@@ -90,6 +91,8 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         for index, entry in enumerate(root["material"].items())
     )
     of_head = partial(_pressure_of_head, root["initial"], water, media)
+    column = partial(water_column, root["initial"], water, partial(_fluid_densities, media))
+    check_names(root["well"].items(), probes.held)
     problem = Problem(
         dim=dim,
         axisymmetric=case.mesh.axisymmetric,
@@ -98,7 +101,7 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         media=tuple(medium for medium in media if period.has(case.material[medium.index])),
         conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, of_head)),
         sources=_loads(root["source"], period, Source.resolve),
-        wells=_loads(root["well"], period, Well.resolve),
+        wells=_loads(root["well"], period, lambda e: Well.resolve(e, of_head, column)),
         initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},

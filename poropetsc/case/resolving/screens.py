@@ -1,6 +1,6 @@
 """Wells and drains that have a radius."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from poropetsc.case.errors import shown
 from poropetsc.case.expressions.tree import AXES
+from poropetsc.case.keys.modelling import of_network
 from poropetsc.case.resolving.entries import Entry
 from poropetsc.case.resolving.water import Water
+from poropetsc.case.schema import Case
 from poropetsc.case.values import Value, combine, constant
 
 Points = tuple[tuple[float, ...], ...]
@@ -114,8 +116,26 @@ def check_names(wells: Sequence[Entry], probes: Collection[str]) -> None:
         taken.add(name)
 
 
+def column_prefixes(case: Case) -> Iterator[str]:
+    """What `.pressure` and `.rate` follow in the columns of the wells of all stages."""
+    networks = case.model.networks
+    for network in networks:
+        for index, well in enumerate(case.well):
+            drives = (of_network(drive, network) for drive in (well.rate, well.pressure, well.head))
+            if well.radius and any(drive is not None for drive in drives):
+                yield column_prefix(_or_default(well.name, index), network, networks)
+
+
+def column_prefix(well: str, network: str, networks: Sequence[str]) -> str:
+    return f"{well}.{network}" if len(networks) > 1 else well
+
+
+def _or_default(name: str | None, index: int | str) -> str:
+    return name or f"well{index}"
+
+
 def _name(well: Entry) -> str:
-    return well["name"].held or f"well{well.location[-1]}"
+    return _or_default(well["name"].held, well.location[-1])
 
 
 def _offsets(repeat: Entry) -> Points:

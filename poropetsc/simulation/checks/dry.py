@@ -15,7 +15,7 @@ def check_dry_cells(domain: Domain) -> None:
         return
     if domain.mesh.whole_cells is None:  # In stages, they may act at another time.
         _check_boundaries_and_sources(domain)
-    for well in problem.wells:
+    for well in (well for well in problem.wells if not well.screen):
         domain.locate(well.at, f"{well.key}.at")
         if domain.is_dry_at(well.at):
             raise InputError(f"{well.key}.at: lies in a cell {_CURE}")

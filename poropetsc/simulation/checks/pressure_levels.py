@@ -92,6 +92,7 @@ def _anchors(stage: Stage, levels: np.ndarray, *, steady: bool) -> np.ndarray:
     """A matrix between networks that is regular if the flow equation alone fixes their levels."""
     leakage, exchange = map(stage.assembler.row_sums, ("leakage", "exchange"))
     holding = np.sum(leakage, axis=0) + (0 if steady else diagonal_of(stage.C))
+    holding = holding + stage.wells.leakage
     holding[stage.drainage.drained.fixed] = 1
     held = parallel.total(stage.domain.comm, levels @ (holding > 0)) > 0
     linked = parallel.total(stage.domain.comm, levels @ np.transpose(exchange)) < 0

@@ -16,6 +16,7 @@ from poropetsc.mesh.parts import part_of
 from poropetsc.simulation.building import build_domain
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.regions import assign_materials, cells_in
+from poropetsc.simulation.discrete.stage import Stage
 
 
 def lay(case: Case, whole: Mesh, period: Period, before: Domain | None) -> Domain:
@@ -30,11 +31,16 @@ def lay(case: Case, whole: Mesh, period: Period, before: Domain | None) -> Domai
     mesh = like.mesh if like else part_of(whole, assign_materials(whole, problem.media) >= 0)
     conditions = (replace(c, on=_with_cells(mesh, c)) for c in problem.conditions)
     problem = replace(problem, conditions=tuple(c for c in conditions if c.on))
+    if mesh.total_cells < whole.total_cells:
+        problem = replace(problem, wells=tuple(well.clipped() for well in problem.wells))
     return build_domain(case, mesh, problem, like)
 
 
-def acting(domain: Domain) -> Iterator[str]:
-    """The keys of the boundaries and sources that touch what they can act on."""
+def acting(stage: Stage) -> Iterator[str]:
+    """The keys of the boundaries, sources and wells that touch what they can act on."""
+    domain = stage.domain
+    yield from (well.key for well in domain.problem.wells if not well.screen)
+    yield from stage.wells.open_keys()
     for c in domain.problem.conditions:
         cells = np.concatenate([g.entities[:, 0] for g in domain.groups_of(c, only_facets=False)])
         if _reaches(domain, cells, wet=any((*c.pressure, *c.flux, *c.leakage))):

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from poropetsc.case.resolving.screens import column_prefixes
 from poropetsc.case.schema import Case
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Mesh
@@ -28,6 +29,11 @@ class StagedObserver(Observer):
         degree = grid_degree(whole, case.elements.displacement, case.elements.pressure)
         self._space = Space(whole, degree, self._sides)
         self._no_reactions = dict.fromkeys(reaction_columns(case, model.domain.mesh), 0.0)
+        self._no_wells = {
+            f"{prefix}.{name}": value
+            for prefix in column_prefixes(case)
+            for name, value in (("pressure", np.nan), ("rate", 0.0))
+        }
         super().__init__(case, model)
 
     @cached_property
@@ -54,6 +60,9 @@ class StagedObserver(Observer):
         materials[domain.mesh.whole_cells] = indices[domain.materials]
         hidden = np.where(materials < 0, _HIDDEN, 0).astype(np.uint8)
         return {"vtkGhostType": hidden, "present_material": materials}
+
+    def _wells(self, state: State) -> dict[str, float]:
+        return self._no_wells | super()._wells(state)
 
     def _forces(self, state: State) -> dict[str, float]:
         return self._no_reactions | super()._forces(state)

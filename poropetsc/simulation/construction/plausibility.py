@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from poropetsc import parallel
+from poropetsc.case.keys.loads import WellSettings
 from poropetsc.case.resolving.problem import resolve
 from poropetsc.case.resolving.schedule import Period
 from poropetsc.case.schema import Case
@@ -18,11 +19,12 @@ from poropetsc.simulation.discrete.regions import assign_materials, describe_cel
 from poropetsc.simulation.ground.standing_water import among, open_facets
 from poropetsc.simulation.model import Model
 
+_INWARDS = 0.01  # of a screen, as where flat facets cut off a curved surface
 _SUBMERGED = 1e-3  # of the largest pressure at rest
 
 
 def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | None) -> Iterator[str]:
-    """Refuse probes that no stage can hold, and look for cells without a material.
+    """Refuse probes and screens that no stage can hold, and look for cells without a material.
 
     `inherited` is the mask of the cells that an earlier run ended with.
     """
@@ -30,6 +32,11 @@ def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | Non
     locator = Locator(Geometry(whole), np.zeros(len(whole.cells), dtype=int))
     for name, point in problem.probes.items():
         locate_or_refuse(whole, locator, point, f"{case.origin}: output.probes.{name}")
+    for index, well in enumerate(case.well):
+        if well.radius and not well.clip:
+            for end in _near_ends(well, whole.dim):
+                key = f"{case.origin}: well[{index}].{'path' if well.path else 'at'}"
+                locate_or_refuse(whole, locator, end, key)
     if inherited is not None:
         lost = np.flatnonzero(inherited & (assign_materials(whole, problem.media) < 0))
         if whole.comm.allreduce(len(lost)):
@@ -45,13 +52,13 @@ def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | Non
 def on_idle_entries(
     case: Case, periods: Sequence[Period], active: Collection[str]
 ) -> Iterator[str]:
-    for name, tables in (("boundary", case.boundary), ("source", case.source)):
+    for name, tables in (("boundary", case.boundary), ("source", case.source), ("well", case.well)):
         for index, table in enumerate(tables):
             due = any(period.has(table) for period in periods)
             if due and f"{case.origin}: {name}[{index}]" not in active:
                 yield (
                     f"{name}[{index}] never acts: while it exists, its cells do not, or are dry. "
-                    "Check its group, its start and its stop"
+                    "Check its place, its start and its stop"
                 )
 
 
@@ -74,6 +81,18 @@ def on_water(before: Model, model: Model) -> Iterator[str]:
             f"the new face at {where} lies below the water table, but no water presses on it, "
             "since it has no [[boundary]]. Give it a head, or a pressure of 0 if it stays dry"
         )
+
+
+def _near_ends(well: WellSettings, dim: int) -> list[list[float]]:
+    """Points close to the ends of each segment, for the wells at the corners of a grid."""
+    path = np.array(well.path or [well.at, well.at])
+    if path.shape[1] != dim:
+        return []  # which the well's own stage reports
+    inwards = _INWARDS * np.diff(path, axis=0)
+    points = np.vstack([path[:-1] + inwards, path[1:] - inwards])
+    for *step, count in well.repeat or ():
+        points = np.vstack([points, points + (count - 1) * np.resize(step, dim)])
+    return np.unique(points, axis=0).tolist()
 
 
 def _water_load(model: Model) -> float:

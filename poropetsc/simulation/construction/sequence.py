@@ -219,13 +219,13 @@ class Construction(OneStage):
 
     def _check_later_stages(self) -> None:
         case, model = self._case, self.model
-        active, periods = set(acting(model.domain)), self._periods[:1]
+        active, periods = set(acting(model.stage)), self._periods[:1]
         for domain in islice(self.domains(), 1, None):
             with self._named(domain.problem.period):
                 before, model = model, Model(case, domain, self._terms(domain), self._notes, model)
             self._notes.add(*plausibility.on_water(before, model))
             self.estimated_bytes = max(self.estimated_bytes, model.estimated_bytes)
-            active |= set(acting(domain))
+            active |= set(acting(model.stage))
             periods.append(domain.problem.period)
         self._notes.add(*plausibility.on_idle_entries(case, periods, active))
 

@@ -49,8 +49,8 @@ class Fronts:
     clamped: np.ndarray
 
 
-def find_fronts(domain: Domain, constraints: Constraints) -> Fronts:
-    """The `constraints` are those of the displacement."""
+def find_fronts(domain: Domain, constraints: Constraints, screened: np.ndarray) -> Fronts:
+    """The `constraints` are the displacement's, and screens feed the `screened` pressure nodes."""
     cells = _CellGraph(domain)
     confined, biot, capacity, response, mobility = _properties(domain)
     mobility_size = np.einsum("cnii->cn", mobility)
@@ -58,7 +58,7 @@ def find_fronts(domain: Domain, constraints: Constraints) -> Fronts:
     undrained = cells.jumps(response, _JUMP_OF_RESPONSE)
     interfaces = undrained | cells.jumps(logarithms, _JUMP_OF_LOGARITHM)
     drains = list(_faces(domain, cells, drained=True))
-    wells = _wells(domain, cells)
+    wells = _wells(domain, cells, screened)
     others = [*_faces(domain, cells, drained=False), wells, _edges(domain, cells)]
     crossing_time = np.zeros_like(capacity)
     for seeds in (*drains, *others, interfaces):
@@ -168,10 +168,10 @@ def _faces(domain: Domain, cells: _CellGraph, *, drained: bool) -> Iterator[np.n
                 yield cells.among(cells.space.cell_nodes[entities[:, :1], local])
 
 
-def _wells(domain: Domain, cells: _CellGraph) -> np.ndarray:
+def _wells(domain: Domain, cells: _CellGraph, screened: np.ndarray) -> np.ndarray:
     """The vertices that wells feed."""
-    shares = np.zeros((cells.space.owned, 1))
-    for well in domain.problem.wells:
+    shares = cells.space.interpolate(domain.p_space, 1.0 * screened[:, None])
+    for well in (well for well in domain.problem.wells if not well.screen):
         shares += domain.locate(well.at, f"{well.key}.at").basis_values(cells.space)
     return cells.space.to_local(shares)[:, 0] > _LEAST_FED_SHARE
 

@@ -27,9 +27,7 @@ class Blocks:
 
     def __init__(self, assembler: Assembler, flow: PETSc.Mat) -> None:
         self._assembler = assembler
-        self.B, self.C, self.D = map(
-            Operator, (flow, assembler.storage, assembler.coupling)
-        )
+        self.B, self.C, self.D = map(Operator, (flow, assembler.storage, assembler.coupling))
 
     @cached_property
     def A(self) -> Operator:

@@ -148,6 +148,10 @@ def _loads(domain: Domain, terms: Iterable[Term]) -> Iterator[tuple[Value, np.nd
             at_point = term.region.kind == "point"
             cells = np.empty(0, int) if at_point else domain.entities(term.region)[:, 0]
             yield term.value, cells, term.account in ("injection", "flux")
+    for screen in (well.screen for well in domain.problem.wells if well.screen):
+        for value in (*screen.rate, *screen.pressure):
+            if value and value.varies_in_time:
+                yield value, np.arange(len(domain.mesh.cells)), value in screen.rate
     for c in domain.problem.conditions:
         cells = np.concatenate([g.entities[:, 0] for g in domain.groups_of(c, only_facets=False)])
         for value in (*c.displacement, *c.pressure, c.plate_force):

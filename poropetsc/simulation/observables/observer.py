@@ -37,7 +37,7 @@ class Observer:
         return {}
 
     def probe_row(self, state: State) -> dict[str, float]:
-        return self._probes(state.fields, self._model.effective_at_rest)
+        return self._probes(state.fields, self._model.effective_at_rest) | self._wells(state)
 
     def balance_row(self, state: State, dug: np.ndarray | None) -> dict[str, float]:
         volumes = state.balance | ({} if dug is None else {"dug": dug})
@@ -47,6 +47,9 @@ class Observer:
             for name, values in volumes.items()
         }
         return fluid | self._forces(state)
+
+    def _wells(self, state: State) -> dict[str, float]:
+        return self._model.stage.wells.columns(state.fields.pressure, state.fields.load_time)
 
     def _forces(self, state: State) -> dict[str, float]:
         return self._reactions(state.fields)

@@ -4,15 +4,17 @@ A piece of screen brings the ground W (p_well - m p), where m p is the mean arou
 rate, the well's pressure is eliminated, which couples its pieces and keeps the matrix symmetric.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 from petsc4py import PETSc
 
 from poropetsc import parallel
-from poropetsc.case.resolving.screens import Screen
+from poropetsc.case.resolving.screens import Screen, column_prefix
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 from poropetsc.fem.assembly import matrix_from_entries
@@ -57,15 +59,20 @@ class Wells:
             flow = added(flow, network.matrix())
         return flow
 
+    def open_keys(self) -> Iterator[str]:
+        """Those of the wells that have ground with pores at their screens."""
+        for layout in (network.layout for network in self._networks):
+            reached = np.bincount(layout.table, layout.conductances) > 0
+            yield from compress(layout.screens, reached)
+
     def columns(self, pressure: np.ndarray, time: float) -> dict[str, float]:
         """Each well's pressure at its first point, and its rate. A grid has one total rate."""
-        row, names = {}, self._domain.problem.networks
+        row, names = dict[str, float](), self._domain.problem.networks
         for network in self._networks:
-            infix = f".{names[network.index]}" if len(names) > 1 else ""
             found = network.report(pressure, time).T.tolist()
             for screen, (level, rate) in zip(network.layout.screens.values(), found, strict=True):
-                row[f"{screen.name}{infix}.pressure"] = level
-                row[f"{screen.name}{infix}.rate"] = rate
+                prefix = column_prefix(screen.name, names[network.index], names)
+                row |= {f"{prefix}.pressure": level, f"{prefix}.rate": rate}
         return row
 
 
