@@ -142,3 +142,14 @@ def test_the_formats_the_resolution_and_the_animation(folder, tmp_path):
 
 def test_a_unit_of_the_wrong_kind_is_refused(folder):
     assert '"kg" is not a unit of pressure' in refusal("plot", folder, "--units", "mm,kg,day")
+
+
+def test_wells_get_their_histories_and_a_mark_for_each_repeat(tmp_path):
+    drain = {"name": "D", "path": [[2, 10], [2, 3]], "radius": 0.05, "spacing": 4, "pressure": 0}
+    results = two_layers(tmp_path, well=[drain | {"repeat": [[4, 0, 3]]}], output={})
+    figures = figures_of(results, magnify=0)
+    (rate,) = panel(figures["wells"], "rate [m³/m/day]").lines
+    assert rate.get_ydata() == pytest.approx(DAY * results.probes["D.rate"])
+    x, y = figures["field-p"].axes[0].lines[-1].get_data()
+    assert set(x[np.isfinite(x)].round(9)) == {2, 6, 10}
+    assert (np.nanmin(y), np.nanmax(y)) == pytest.approx((3, 10))

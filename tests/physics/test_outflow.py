@@ -149,3 +149,13 @@ def test_groups_that_start_and_stop_keep_their_volumes_through_stages(comm, shar
     assert (np.diff(top[:7]) > 0).all() and (top[6:] == top[6]).all()
     # The layer settles 0.1 m in the end, whichever way its water leaves.
     assert results.balance["consolidation"] == pytest.approx((top + bottom) / 0.2, abs=1e-6)
+
+
+def test_a_drain_counts_for_the_consolidation_and_for_no_boundary(tmp_path):
+    drain = {"path": [[1, 10], [1, 4]], "radius": 0.05, "spacing": 2, "pressure": 0}
+    case = layer(LOADED, DRAINED, cells=(4, 10), well=[drain], output={"consolidation": True})
+    results = poropetsc.run(case.with_overrides(["time.steps=8"]), tmp_path)
+    balance = results.balance
+    assert by_group(results)["ymax"] == pytest.approx(balance["p.outflow"], abs=1e-10)
+    assert balance["p.injected"][-1] < -0.05
+    assert balance["consolidation"] == pytest.approx(-balance["p.stored"] / 0.2, abs=1e-6)
