@@ -11,6 +11,8 @@ _FREE = {
     ("solver",),
     ("output", "every"),
     ("output", "times"),
+    ("output", "lines"),
+    ("output", "units"),
     ("time", "allow_unstable"),
     ("exact", "closed_form"),
     ("observation",),

@@ -22,7 +22,7 @@ from poropetsc.case.keys.modelling import NETWORKS, ExactSettings, InitialSettin
 from poropetsc.case.keys.readers import Reader, Schema, Varying
 from poropetsc.case.keys.scope import Given, Scope, current, reading
 from poropetsc.case.keys.section import Section, data_in, key, plain, required, storable
-from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time
+from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time, settle_output
 from poropetsc.case.limits import SAME_TIME
 from poropetsc.case.overrides import apply_override
 from poropetsc.case.text.dimensions import attach, dimension_of
@@ -198,6 +198,7 @@ class Case(Section):
         _check_regions(self.material)
         tables = self.model, self.material, self.boundary, self.well, self.initial
         settle_ground(*tables, in_si=current().in_si)
+        settle_output(self.output, self.model, self.material)
         _check_times(self)
         _check_stages(self)
         _check_tables(self)

@@ -86,6 +86,7 @@ class Reporter:
             "status": status,
             "format": VERSION,
             "version": poropetsc.__version__,
+            "in_si": simulation.case.in_si,
             "scheme": simulation.choice.scheme,
             "reason": simulation.choice.reason,
             "order": simulation.case.time.order,

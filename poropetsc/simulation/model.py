@@ -22,7 +22,9 @@ from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.ground.geostatic import StressAtRest, geostatic_stress, prestress
 from poropetsc.simulation.memory import check_memory
 from poropetsc.simulation.notes import Notes
-from poropetsc.simulation.state import Reference
+from poropetsc.simulation.observables.consolidation import check_drainage
+from poropetsc.simulation.observables.derived import Unloaded
+from poropetsc.simulation.state import Fields, Reference
 from poropetsc.simulation.stepping import initial
 from poropetsc.simulation.stepping.choice import choose_scheme
 from poropetsc.simulation.stepping.settings import request_of
@@ -66,6 +68,8 @@ class Model:
         )
         if domain.problem.is_initial and domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self.unloaded_pressure))
+        if case.output.consolidation and domain.problem.period.until:
+            check_drainage(stage, case.origin)
         request = request_of(case.time, case.origin)
         self.choice = choose_scheme(request, self.coupling, self.sharp_coupling)
         stage.check_loads(self._checked_times(case))
@@ -74,6 +78,19 @@ class Model:
     def unloaded_pressure(self) -> np.ndarray:
         """That before any force acts."""
         return initial.unloaded_pressure(self.stage, self.solvers)
+
+    @cached_property
+    def settled(self) -> np.ndarray:
+        """The displacement that Coulomb stress counts from: a drained state's is that at t = 0."""
+        problem = self.domain.problem
+        if not problem.gauges.fault or problem.initial.state in ("undrained", "geostatic"):
+            return np.zeros(self.stage.force.size)
+        loads = self.force(0.0), self.unloaded_pressure
+        return initial.initial_state(self.stage, self.solvers, *loads).fields.displacement
+
+    def unloaded(self) -> Unloaded:
+        pressure = self.unloaded_pressure
+        return Unloaded(pressure, Fields.of(0.0, self.settled, pressure), self.effective_at_rest)
 
     @cached_property
     def stress_at_rest(self) -> StressAtRest | None:

@@ -9,6 +9,7 @@ from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.scope import Scope
 from poropetsc.case.resolving.conditions import Condition, Source, Well, check_overlaps
 from poropetsc.case.resolving.entries import Entry, Setting
+from poropetsc.case.resolving.gauges import Gauges
 from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
@@ -65,6 +66,7 @@ class Problem:
     initial: Initial
     exact: Exact | None
     probes: dict[str, tuple[float, ...]]
+    gauges: Gauges
     period: Period
     is_initial: bool
 
@@ -105,6 +107,7 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
+        gauges=Gauges.resolve(root["output"], water, media),
         period=period,
         is_initial=period.initial and case.initial.earlier_run is None,
     )

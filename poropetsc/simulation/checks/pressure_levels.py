@@ -13,9 +13,9 @@ from poropetsc.simulation.discrete.stage import Stage
 _LEAST_SQUEEZE, _SINGULAR = 1e-8, 1e-12
 
 
-def check_pressures(stage: Stage, origin: str) -> None:
+def check_pressures(stage: Stage, origin: str, *, steady: bool = False) -> None:
     problem = stage.domain.problem
-    steady = problem.is_initial and problem.initial.state == "steady"
+    steady |= problem.is_initial and problem.initial.state == "steady"
     _check_nodes(stage, origin, steady=steady)
     for piece in wet_pieces(stage.domain):
         _check_level(stage, piece, origin, steady=steady)

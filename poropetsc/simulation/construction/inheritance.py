@@ -81,7 +81,11 @@ class Inheritance:
         stress = rows["stress"].reshape(*space.cell_nodes.shape, len(_UPPER[0]))
         strained = space.to_local(rows["displacement"])[space.cell_nodes] - self.origin
         law = partial(_in_part, space.element, stress)
-        return Site(law, rows["unloaded"], rows["leftover"], strained * self.present[:, None, None])
+        first, strained = (
+            (0 * rows["displacement"], rows["held"]),
+            strained * self.present[:, None, None],
+        )
+        return Site(law, rows["unloaded"], rows["leftover"], first, strained)
 
     def save(self) -> Arrays:
         return {f"inherited_{name}": (at, self.rows[name]) for name, at in self._labels.items()}

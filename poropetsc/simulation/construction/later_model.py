@@ -19,7 +19,8 @@ from poropetsc.simulation.discrete.rollers import initial_stress, roller_loads, 
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.notes import Notes
-from poropetsc.simulation.state import Reference
+from poropetsc.simulation.observables.derived import Unloaded
+from poropetsc.simulation.state import Fields, Reference
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class LaterModel(Model):
             return domain.initial_pressure()
         pressure = past.whole.restricted(domain.p_space, past.site.unloaded_pressure)
         return pressure * ~domain.dry_pressures
+
+    def unloaded(self) -> Unloaded:
+        domain, whole, site = self.domain, self._past.whole, self._past.site
+        u, p = map(whole.restricted, (domain.u_space, domain.p_space), site.first)
+        return Unloaded(self.unloaded_pressure, Fields.of(0.0, u, p), site.stress_in(domain))
 
     @property
     def effective_at_rest(self) -> Law | None:

@@ -9,11 +9,13 @@ from poropetsc.case.schema import Case
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.simulation.construction.laying import histories
+from poropetsc.simulation.discrete.outflow import outflow_columns
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.observables.fields import OutputGrid, grid_degree, grid_of
 from poropetsc.simulation.observables.observer import Observer
 from poropetsc.simulation.observables.reactions import reaction_columns
 from poropetsc.simulation.state import State
+from poropetsc.simulation.stepping import outlets
 
 _HIDDEN = 32  # vtkDataSetAttributes::HIDDENCELL
 
@@ -34,6 +36,7 @@ class StagedObserver(Observer):
             for prefix in column_prefixes(case)
             for name, value in (("pressure", np.nan), ("rate", 0.0))
         }
+        self._outlets = outflow_columns(case, model.domain.mesh)
         super().__init__(case, model)
 
     @cached_property
@@ -66,6 +69,9 @@ class StagedObserver(Observer):
 
     def _forces(self, state: State) -> dict[str, float]:
         return self._no_reactions | super()._forces(state)
+
+    def _outflows(self, state: State) -> dict[str, float]:
+        return outlets.volumes(state, self._outlets)
 
     def _sides_of_cells(self) -> np.ndarray:
         return self._sides[self._model.domain.mesh.whole_cells]

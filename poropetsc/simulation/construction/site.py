@@ -25,12 +25,14 @@ class Site:
             domain and context. It is asked only in the materials that were there.
         unloaded_pressure: that before any load.
         leftover: the nodal forces by which the integral of that stress misses the balance.
+        first: the displacement and the pressure that Coulomb stress counts from.
         strained: `(cells, nodes, dim)`, the displacement that the stress already answers.
     """
 
     stress: Callable[[Domain, Context], np.ndarray] | None
     unloaded_pressure: np.ndarray
     leftover: np.ndarray
+    first: tuple[np.ndarray, np.ndarray]
     strained: np.ndarray | None = None
 
     @classmethod
@@ -43,14 +45,17 @@ class Site:
             applied = sum(first.roller_loads.values(), stage.force)
             leftover = stage.reduced_force((first.force - applied)(0.0) + carried(stage, effective))
             stress = partial(_in_first_domain, effective, domain, whole.cells_of(domain.mesh))
-        return cls(stress, pressure, whole.extended(domain.u_space, leftover, domain.dim))
+        leftover, u = (
+            whole.extended(domain.u_space, x, domain.dim) for x in (leftover, first.settled)
+        )
+        return cls(stress, pressure, leftover, (u, pressure))
 
     @classmethod
     def empty(cls, first: Domain, whole: WholeMesh) -> "Site":
         """That of a body which is placed from nothing. Collective."""
         pressure = whole.extended(first.p_space, first.initial_pressure(), first.networks)
         leftover = np.zeros((whole.space(first.u_space.element.degree).owned, first.dim))
-        return cls(lambda *_: np.zeros((1, 1, 3, 3)), pressure, leftover)
+        return cls(lambda *_: np.zeros((1, 1, 3, 3)), pressure, leftover, (leftover, pressure))
 
     def stress_in(self, domain: Domain) -> Law | None:
         return self.stress and partial(_unless_placed, partial(self.stress, domain))

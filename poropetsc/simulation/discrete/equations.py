@@ -7,6 +7,7 @@ from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.equations import Equations, Solvers
 from poropetsc.schemes.lumping import Lumping
 from poropetsc.simulation.discrete.balance import FluidBalance
+from poropetsc.simulation.discrete.outflow import GroupOutflow
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.discrete.traces import supply
@@ -51,6 +52,7 @@ class StageEquations(Equations):
         g = self.sampled + (injection + flux).map(drainage.inner_part, size)
         self.sampled = self.sampled if integrated else g
         self.balance = FluidBalance(stage, seepage, reference.pressure)
+        self.outflow = GroupOutflow(stage, reference.pressure)
 
         f, lumping = force.map(stage.reduced_force, u_size), None
         if lumped := stage.lumped:
@@ -83,7 +85,8 @@ class StageEquations(Equations):
     def transferred(self, stencil: Stencil, pressure: np.ndarray) -> np.ndarray:
         on_faces = self.on_faces(pressure, stencil.load_time)
         supplies = self._injection(stencil), self._flux(stencil)
-        return self.balance.transferred(stencil, pressure, on_faces, *supplies)
+        flow = stencil, pressure, on_faces, *supplies
+        return np.concatenate([self.balance.transferred(*flow), self.outflow.transferred(*flow)])
 
 
 def _solid_changes(

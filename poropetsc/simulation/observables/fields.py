@@ -1,6 +1,6 @@
 """The fields on one grid of points, as they are stored."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from poropetsc.mesh.reference import Element
 from poropetsc.mesh.sampling import interpolated
 from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.observables.derived import Derived
+from poropetsc.simulation.observables.derived import Derived, Unloaded
 from poropetsc.simulation.observables.material_fields import material_fields
 from poropetsc.simulation.state import Fields
 
@@ -39,11 +39,15 @@ class FieldOutput:
     """All methods are collective."""
 
     def __init__(
-        self, domain: Domain, names: Sequence[str], sides: np.ndarray | None = None
+        self,
+        domain: Domain,
+        names: Sequence[str],
+        unloaded: Callable[[], Unloaded],
+        sides: np.ndarray | None = None,
     ) -> None:
         """Points are doubled between cells whose `sides` differ, or else whose materials do."""
         self._domain = domain
-        self._derived = Derived(domain, names)
+        self._derived = Derived(domain, names, unloaded)
         degrees = (domain.u_space.element.degree, domain.p_space.element.degree)
         degree = grid_degree(domain.mesh, *degrees)
         if sides is None and len(domain.problem.media) > 1:
@@ -62,7 +66,8 @@ class FieldOutput:
         named |= dict(zip(domain.problem.networks, pressures, strict=True))
         if size := self._derived.block_size:
             law, nodes = self._derived.law(fields, at_rest), self.space.element.points
-            named |= self._derived.finish(domain.averaged(self.space, law, size, nodes))
+            averages = domain.averaged(self.space, law, size, nodes)
+            named |= self._derived.finish(averages, domain.dry[self.space.home_cell])
         return {name: _in_space(values) for name, values in named.items()} | self._materials
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from poropetsc.case.schema import Case
 from poropetsc.simulation.model import Model
+from poropetsc.simulation.observables.consolidation import Consolidation
 from poropetsc.simulation.observables.fields import FieldOutput, OutputGrid, grid_of
 from poropetsc.simulation.observables.probes import Probes
 from poropetsc.simulation.observables.reactions import Reactions
 from poropetsc.simulation.state import State
+from poropetsc.simulation.stepping import outlets
 
 
 class Observer:
@@ -22,7 +24,7 @@ class Observer:
     def turn_to(self, model: Model) -> None:
         if model is not self._model:
             self._model = model
-            for name in ("_probes", "_output", "_reactions"):
+            for name in ("_probes", "_output", "_reactions", "_consolidation"):
                 vars(self).pop(name, None)
 
     @cached_property
@@ -46,7 +48,13 @@ class Observer:
             for index, network in enumerate(self._case.model.networks)
             for name, values in volumes.items()
         }
-        return fluid | self._forces(state)
+        row = fluid | self._forces(state) | self._outflows(state)
+        if self._case.output.consolidation:
+            row["consolidation"] = self._consolidation(state) if state.time else 0.0
+        return row
+
+    def _outflows(self, state: State) -> dict[str, float]:
+        return outlets.volumes(state)
 
     def _wells(self, state: State) -> dict[str, float]:
         return self._model.stage.wells.columns(state.fields.pressure, state.fields.load_time)
@@ -62,12 +70,19 @@ class Observer:
 
     @cached_property
     def _probes(self) -> Probes:
-        case = self._case
-        return Probes(self._model.domain, case.output.fields, f"{case.origin}: output.probes")
+        case, model = self._case, self._model
+        return Probes(
+            model.domain, case.output.fields, f"{case.origin}: output.probes", model.unloaded
+        )
 
     @cached_property
     def _output(self) -> FieldOutput:
-        return FieldOutput(self._model.domain, self._case.output.fields, self._sides_of_cells())
+        model, names = self._model, self._case.output.fields
+        return FieldOutput(model.domain, names, model.unloaded, self._sides_of_cells())
+
+    @cached_property
+    def _consolidation(self) -> Consolidation:
+        return Consolidation(self._model.stage, self._model.solvers)
 
     @cached_property
     def _reactions(self) -> Reactions:

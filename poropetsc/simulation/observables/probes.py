@@ -1,6 +1,6 @@
 """The fields at named points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from poropetsc.fem.location import Location
 from poropetsc.linalg import Functionals
 from poropetsc.physics.terms import Law
 from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.observables.derived import Derived
+from poropetsc.simulation.observables.derived import Derived, Unloaded
 from poropetsc.simulation.state import Fields
 
 
@@ -20,9 +20,11 @@ class Probes:
     In a stage, a probe whose cells do not exist has NaN.
     """
 
-    def __init__(self, domain: Domain, fields: Sequence[str], key: str) -> None:
+    def __init__(
+        self, domain: Domain, fields: Sequence[str], key: str, unloaded: Callable[[], Unloaded]
+    ) -> None:
         self._domain = domain
-        self._derived = Derived(domain, fields)
+        self._derived = Derived(domain, fields, unloaded)
         probes = domain.problem.probes
         self._names = list(probes)
         found = [
@@ -76,7 +78,7 @@ class Probes:
         axes, networks = "xyz"[: self._domain.dim], self._domain.problem.networks
         primary = [f"u{axis}" for axis in axes] + list(networks)
         yield from zip(primary, values.T, strict=False)
-        for name, field in self._derived.finish(values[:, len(primary) :]).items():
+        for name, field in self._derived.finish(values[:, len(primary) :], self._dry).items():
             if field.ndim == 1:
                 yield name, field
             else:

@@ -25,6 +25,7 @@ from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.state import Fields, State
 from poropetsc.simulation.stepping.accuracy import Accuracy
 from poropetsc.simulation.stepping.choice import Choice
+from poropetsc.simulation.stepping.outlets import Outlets
 from poropetsc.simulation.stepping.settings import scheme_of, step_control
 from poropetsc.simulation.stepping.time_error import TimeError
 
@@ -62,9 +63,10 @@ class Integration:
         self._stabilization = Operator(scheme.stabilization) if scheme.stabilization else None
         self._ts = resources.enter_context(closing(Integrator(equations, self._until)))
         bdf = BDFSteps(equations, scheme.stabilization, self._ts.ksp, decoupled=scheme.decoupled)
-        fresh = not state.levels
+        fresh, self._outlets = not state.levels, Outlets(equations, state)
         if fresh:
             state = self._with_first_level(state)
+        state = self._outlets.taken_up(state)
         if (fresh or not state.step) and not problem.exact:
             bdf.follow_error(time.tolerance or _FIRST_ERROR * (time.steps or 1))
         control.begin(bdf, state.levels[0], state.memory.get("control"))
@@ -115,7 +117,7 @@ class Integration:
         state, lumping = self.state, self._equations.lumping
         start, change, level = state.as_reference(), state.change, state.levels[0]
         balance = [state.balance.get(name, 0 * state.balance["stored"]) for name in RATES]
-        memory = self._accuracy.memories_about(change)
+        memory = self._accuracy.memories_about(change) | self._outlets.memories(level, change)
         if scalars := state.memory["control"].scalars:
             memory["control"] = AdaptiveSteps.memory_after_change(scalars, 0 * level.pressure)
         return replace(
@@ -161,9 +163,10 @@ class Integration:
             step=self._stepper.taken,
             levels=list(history.levels),
             smooth_pressures=history.smooth_pressures,
-            balance=balance.totals(level.integrals, gained),
+            balance=balance.totals(self._outlets.others(level), gained),
             memory={"control": self.control.memory(), "start": self._start}
-            | self._accuracy.memories(),
+            | self._accuracy.memories()
+            | self._outlets.memories(level, change),
         )
 
     def _with_first_level(self, state: State) -> State:

@@ -14,6 +14,7 @@ import numpy as np
 from poropetsc.schemes.history import Level, Memory
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.state import Fields, Reference, State
+from poropetsc.simulation.stepping import outlets
 
 Arrays = dict[str, tuple[np.ndarray, np.ndarray]]  # labels (rows,) and values (rows, components)
 Fetch = Callable[[str, np.ndarray], np.ndarray]  # the values of an array at some labels
@@ -67,13 +68,14 @@ def load(stage: Stage, scalars: dict[str, Any], fetch: Fetch) -> State:
         reference, held = Reference(0.0, 0 * u, 0 * p), p
         memories = {"control": [scalars["control"], ["origin"]]} if scalars["control"] else {}
     integrals = np.array(scalars["integrals"])
+    count = integrals.shape[1] - outlets.count(memories)  # those of the balance itself
     state = State(
         reference,
         Fields(scalars["load_time"], u, p, held, read("acting")),
         scalars["times"][0],
         scalars["step"],
         initial_contents=np.array(scalars["initial_contents"]),
-        integrals=integrals[0],
+        integrals=integrals[0, :count],
         memory={n: Memory(kept, {a: read(a) for a in of}) for n, (kept, of) in memories.items()},
     )
     if scalars.get("lumped_cells", 0) != (lumped.total if lumped else 0):
