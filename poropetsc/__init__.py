@@ -18,6 +18,7 @@ __all__ = [
     "Stabilized",
     "System",
     "__version__",
+    "fit",
     "load_case",
     "open",
     "run",
@@ -33,12 +34,14 @@ _LAZY = {
     "SemiExplicit": "schemes.public.SemiExplicit",
     "Stabilized": "schemes.public.Stabilized",
     "System": "schemes.public.System",
+    "fit": "analysis.fitting.fit.fit",
     "load_case": "case.loading.load_case",
     "open": "results.reading.Results",
     "run": "running.run.run",
 }
 
 if TYPE_CHECKING:
+    from poropetsc.analysis.fitting.fit import fit
     from poropetsc.case.loading import load_case
     from poropetsc.case.schema import Case
     from poropetsc.results.reading import Results

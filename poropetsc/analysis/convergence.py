@@ -39,7 +39,7 @@ class Convergence:
 
     def write_csv(self, path: Path) -> None:
         rows = self.rows()
-        with path.open("w", newline="") as file:
+        with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)

@@ -36,6 +36,14 @@ def load_case(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Ca
     return Case.from_document(document, str(file), file.absolute().parent.resolve(), overrides)
 
 
+def overridden(case: Case, overrides: Sequence[str]) -> Case:
+    """A case in SI stays so, even if an override takes the place of its only quantity."""
+    changed = case.with_overrides(overrides)
+    if case.in_si and not changed.in_si:
+        return case.with_overrides([*overrides, 'parameters.unit_of_length="1 m"'])
+    return changed
+
+
 def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(_mend(text))

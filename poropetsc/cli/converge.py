@@ -15,7 +15,11 @@ from poropetsc.running.failure import STOPPED
 from poropetsc.running.limits import CHECKPOINT_EVERY, Limits
 
 if TYPE_CHECKING:
-    from poropetsc.analysis.study import Trial
+    from matplotlib.figure import Figure
+
+    from poropetsc.analysis.convergence import Convergence
+    from poropetsc.analysis.study import Row, Trial
+    from poropetsc.case.schema import Case
 
 HELP = "run a convergence study; print its table, and write it as CSV and as a figure"
 
@@ -23,6 +27,7 @@ _TABLE, _FIGURE = "convergence.csv", "convergence.png"
 _EPILOG = """\
 Every combination of the lists is run, in a folder of its own inside DIR; a list that is left out
 keeps the case's value. Orders are in time, or in space if --refine alone varies the resolution.
+Without [exact], the runs are compared at the probes: three resolutions give errors and orders.
 """
 
 Item = TypeVar("Item", int, str)
@@ -126,8 +131,6 @@ def _run(trial: "Trial", arguments: argparse.Namespace) -> bool:
 
 
 def _tabulate(trials: list["Trial"], arguments: argparse.Namespace) -> None:
-    from poropetsc.analysis.convergence import Convergence
-
     folder, rows = arguments.output, [trial.row() for trial in trials]
     if not any(rows):
         raise InputError(
@@ -146,11 +149,28 @@ def _tabulate(trials: list["Trial"], arguments: argparse.Namespace) -> None:
             folder,
         )
     in_space = len(arguments.refine) > 1 and len(arguments.steps) < 2
-    study = Convergence([row for row in rows if row], in_space)
+    study, draw = _study([row for row in rows if row], in_space, trials[0].case)
     report(study.rows(), study.text(), arguments.json)
     if arguments.task is None:
+        study.write_csv(folder / _TABLE)
+        draw().savefig(folder / _FIGURE, dpi=100)
+        _tell(f"wrote {folder / _TABLE} and {folder / _FIGURE}", arguments)
+
+
+def _study(
+    rows: list["Row"], in_space: bool, case: "Case"
+) -> tuple["Convergence", Callable[[], "Figure"]]:
+    """The table, and what draws it."""
+    if "probes" not in rows[0]:
+        from poropetsc.analysis.convergence import Convergence
         from poropetsc.analysis.plots.convergence import draw_convergence
 
-        study.write_csv(folder / _TABLE)
-        draw_convergence(study).savefig(folder / _FIGURE, dpi=100)
-        _tell(f"wrote {folder / _TABLE} and {folder / _FIGURE}", arguments)
+        known = Convergence(rows, in_space)
+        return known, partial(draw_convergence, known)
+    from poropetsc.analysis.plots.probe_convergence import draw_probe_convergence
+    from poropetsc.analysis.probe_convergence import ProbeConvergence
+
+    study = ProbeConvergence(rows, in_space, case)
+    for text in study.warnings():
+        logging.getLogger("poropetsc").warning("warning: %s", text)
+    return study, partial(draw_probe_convergence, study)

@@ -3,25 +3,30 @@
 import os
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from poropetsc.case.data.forms import read_form
+from poropetsc.case.data.numbers import Unit
 from poropetsc.case.errors import CaseError, listing, shown, suggestion, under
 from poropetsc.case.expressions.tables import Table
+from poropetsc.case.keys.names import FIELDS
 from poropetsc.case.keys.readers import FORM, Name, Reader, Schema, TableOf
 from poropetsc.case.keys.scope import current
 from poropetsc.case.keys.section import Section, key, required
 from poropetsc.case.limits import POSITIVE, SAME_TIME
-from poropetsc.case.text.dimensions import SI, Dimension, cure, dimension_of
+from poropetsc.case.text.dimensions import SI, Dimension, Quantity, cure, dimension_of
+from poropetsc.case.text.numerals import NUMBER, tidy
+from poropetsc.case.text.units import is_quantity
 
 # The SI units of the columns of probes.csv, by what follows the probe's name.
 _UNITS = {
-    r"u[xyz]|(.*_)?head": "m",
-    r"(.*_)?(pressure|coulomb)|von_mises|(effective_)?stress_.*": "Pa",
+    r"u[xyz]|head(_.*)?": "m",
+    r"(excess_)?pressure(_.*)?|coulomb|von_mises|(effective_)?stress_.*": "Pa",
     r"strain_.*": "",
-    r"(.*_)?darcy_flux_.*": "m/s",
+    r"darcy_flux_.*": "m/s",
 }
 
 
@@ -31,6 +36,27 @@ def unit_of(column: str, networks: Collection[str]) -> str | None:
     if quantity in networks:
         return "Pa"
     return next((unit for name, unit in _UNITS.items() if re.fullmatch(name, quantity)), None)
+
+
+def fields_for(quantities: Collection[str], networks: Collection[str]) -> list[str]:
+    """Those of output.fields that give the probes these columns."""
+    derived = [f"{quantity}_" for quantity in quantities if quantity not in networks]
+    return [field for field in FIELDS if any(name.startswith(f"{field}_") for name in derived)]
+
+
+class _Bound(Quantity):
+    """One that was written with a unit, in which results are then shown."""
+
+    spelling: str
+
+
+def written_unit(bounds: Collection[float]) -> Unit:
+    """That of the first bound which has one."""
+    for bound in bounds:
+        if isinstance(bound, _Bound):
+            with suppress(CaseError):
+                return Unit.of(bound.spelling, None)
+    return Unit()
 
 
 class _AnyQuantity(Reader):
@@ -107,10 +133,18 @@ class _Bounds(Reader):
     def read(self, raw: Any) -> tuple[float, float]:
         if not isinstance(raw, list) or len(raw) != 2:
             raise CaseError(f"is {shown(raw)}; write its bounds, as [lowest, highest]")
-        lower, upper = (current().number(bound, None) for bound in raw)
+        lower, upper = map(self._bound, raw)
         if not lower < upper:
             raise CaseError(f"goes from {lower:g} to {upper:g}; write the lower bound first")
         return lower, upper
+
+    def _bound(self, raw: Any) -> float:
+        value = current().number(raw, None)
+        if not (isinstance(raw, str) and isinstance(value, Quantity) and is_quantity(raw)):
+            return value
+        bound = _Bound(value)
+        bound.dimension, bound.spelling = value.dimension, re.sub(NUMBER, "", tidy(raw), count=1)
+        return bound
 
     def schema(self) -> Schema:
         return {"type": "array", "items": _AnyQuantity().schema(), "minItems": 2, "maxItems": 2}
