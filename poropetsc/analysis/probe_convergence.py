@@ -43,10 +43,14 @@ class ProbeConvergence(Convergence):
 
     @cached_property
     def sizes(self) -> dict[str, float]:
-        """The largest magnitude of each column, in the finest run."""
+        """The largest magnitude of each column, in the finest run after its start."""
         probes = max(self.measured, key=self.resolution)["probes"]
-        sizes = {name: np.abs(column[np.isfinite(column)]) for name, column in probes.items()}
-        return {name: float(size.max(initial=0)) for name, size in sizes.items() if name != "time"}
+        sizes = {name: np.abs(column[1:]) for name, column in probes.items()}
+        return {
+            name: float(np.fmax.reduce(size, initial=0))
+            for name, size in sizes.items()
+            if name != "time"
+        }
 
     @cached_property
     def shown(self) -> list[str]:

@@ -98,7 +98,6 @@ def fit(
         all_or_abort(comm),
         closing(Teams(case, folder, comm, teams, must_stop)) as workers,
     ):
-        say(f"{case.origin}: {workers.mesh.total_cells:,} cells, runs at a time: {workers.count}")
         summary = workers.led_by(lead)
     summary["warnings"][:0] = _on_guesses(case)
     with together(comm):

@@ -20,7 +20,7 @@ JOURNAL, SUMMARY, FIGURE = "fit-runs.jsonl", "fit.json", "fit.png"
 class Journal:
     """A line of JSON for the case and its mesh, and then one for each run. For one rank.
 
-    An earlier fit in the folder stays as it is until a run of this one has succeeded.
+    An earlier fit in the folder stays as it is until this one adds its first run.
     """
 
     def __init__(self, folder: Path, case: Case, fingerprint: str, *, resume: bool) -> None:
@@ -43,8 +43,6 @@ class Journal:
     def add(self, request: Request, outcome: Outcome) -> None:
         self._outcomes[key := self._key(request)] = outcome
         if not self._size:
-            if outcome.failure:
-                return
             disk.replace_text(self._path, heading := _line(self._heading))
             self._size = len(heading)
             for name in (SUMMARY, FIGURE):
@@ -65,7 +63,7 @@ class Journal:
             for entry in entries:
                 probes = {name: np.array(column) for name, column in entry["probes"].items()}
                 outcome = Outcome(probes, entry["scheme"], entry["failure"], entry["is_bad_input"])
-                if self._columns <= set(probes) or (outcome.failure and not outcome.is_bad_input):
+                if self._columns <= set(probes) or outcome.failure:
                     self._outcomes[entry["key"]] = outcome
         except (ValueError, KeyError, TypeError, AttributeError):
             raise disk.damaged(self._path, "is damaged") from None

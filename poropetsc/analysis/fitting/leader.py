@@ -42,13 +42,15 @@ class Leader:
         """Search to the end, or until the launch must stop."""
         case, scales = self._case, self._scales
         refusal = partial(self._teams.variants.refusal, dim=self._teams.mesh.dim)
+        cells, width = self._teams.mesh.total_cells, self.width
+        self._say(
+            f"{case.origin}: {cells:,} cells, {width} {'runs' if width > 1 else 'run'} at a time"
+        )
         if len(self._journal):
             self._say(f"resuming with the {len(self._journal)} runs that were made")
         try:
             (first,) = self([Request(scales.at(scales.start), "as written")])
-            if first.failure:
-                raise first.error()
-            self._readings = readings = Readings(case, first.probes)
+            readings = self._begin(first)
             found = Search(case, scales, readings, self, refusal).minimum()
         except _Stopped:
             return {"status": "stopped", **self._best_so_far(), "runs": len(self._journal)}
@@ -77,19 +79,25 @@ class Leader:
         outcomes = self._teams.run(requests) if requests else []
         for request, outcome in zip(requests, outcomes, strict=True):
             if outcome:
-                self._journal.add(request, outcome)
-                self._tell(request.values, outcome)
+                self._record(request, outcome)
         if not (outcomes and all(outcomes)):
             raise _Stopped
 
-    def _tell(self, values: Values, outcome: Outcome) -> None:
-        place = ", ".join(value_in_words(self._case, *item) for item in values.items())
+    def _record(self, request: Request, outcome: Outcome) -> None:
         result = "failed"
-        if not outcome.failure:
-            readings = self._readings or Readings(self._case, outcome.probes)
+        if not (self._readings and outcome.failure):
+            readings = self._readings or self._begin(outcome)
             result = f"RMS misfit {readings.rmse(readings.predicted(outcome.probes)):.5g}"
-        if self._readings or not outcome.failure:  # The first run's failure is raised.
-            self._say(f"run {len(self._journal)}: {place}: {result}")
+        self._journal.add(request, outcome)
+        place = ", ".join(value_in_words(self._case, *item) for item in request.values.items())
+        self._say(f"run {len(self._journal)}: {place}: {result}")
+
+    def _begin(self, first: Outcome) -> Readings:
+        """The first run shows whether the input is good, before anything is replaced."""
+        if first.failure:
+            raise first.error()
+        self._readings = Readings(self._case, first.probes)
+        return self._readings
 
     def _best_so_far(self) -> Document:
         values, rmse = self._scales.at(self._scales.start), None

@@ -34,6 +34,11 @@ class Linearised:
         """The degrees of freedom that the fit leaves."""
         return len(self.misfit) - int(self._seen.sum())
 
+    @property
+    def blind_directions(self) -> np.ndarray:
+        """`(directions, parameters)`: the steps that have no effect."""
+        return self._decomposition[1][~self._seen] / self._lengths
+
     @cached_property
     def regular_jacobian(self) -> np.ndarray:
         """Without the directions that have no effect, and with rows that keep steps out of them."""

@@ -6,7 +6,7 @@ with runs whose steps and scheme are held, shifted so that the two agree at the 
 a run as written confirms the minimum.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -28,7 +28,9 @@ _INSIGNIFICANT, _TINY = 0.1, 1e-4
 # One that is within these is taken without a new Jacobian, and ends a round.
 _NEAR, _SHORT, _VERY_SHORT = 1.0, 0.03, 3e-3
 POOR = 0.5  # the unexplained share of the readings from which other starts are tried
-_STARTS_PER_PARAMETER = 6
+_STARTS = 6  # that are tried for each parameter, or along each valley
+_ALIKE = 0.01  # of the signal: runs that differ by less lie in one valley
+_BETTER = 1e-3  # the share of the misfit that a second minimum must save
 
 
 class Runs(Protocol):
@@ -86,11 +88,7 @@ class Search:
         self._offset = np.zeros(len(readings.values))
 
     def minimum(self) -> Minimum:
-        point, slopes_at, settled = self._rounds(self._scales.start)
-        if self._readings.unexplained(self._as_written(point)) > POOR:
-            start = self._best_of_scan(point)
-            if start is not point:
-                point, slopes_at, settled = self._rounds(start)
+        point, slopes_at, settled = self._better_of_two_starts()
         predicted = self._as_written(point)
         linearised = self._linearised(predicted, self._jacobian(slopes_at))
         values = linearised.singular_values
@@ -99,6 +97,21 @@ class Search:
             linearised = self._linearised(predicted, central)
         shift = self._shift_with_shorter_steps(point, linearised)
         return Minimum(point, predicted, linearised, self._bounds, shift, settled, self._obstacle)
+
+    def _better_of_two_starts(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        readings = self._readings
+        first_weights = readings.weights.copy()
+        point, slopes_at, _ = first = self._rounds(self._scales.start)
+        here = self._linearised(self._as_written(point), self._jacobian(slopes_at))
+        if (start := self._second_start(point, here)) is None:
+            return first
+        weights, readings.weights = readings.weights, first_weights.copy()
+        second = self._rounds(start)
+        misfit = weights * (self._as_written(second[0]) - readings.values)
+        if misfit @ misfit < (1 - _BETTER) * here.misfit @ here.misfit:
+            return second
+        readings.weights = first_weights
+        return self._rounds(self._scales.start)  # Its runs are remembered.
 
     def _rounds(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         """The minimum, the point near it that has a Jacobian, and whether it has settled."""
@@ -184,21 +197,37 @@ class Search:
             columns.append(column * (np.linalg.norm(column) > floor))
         return np.column_stack(columns)
 
-    def _best_of_scan(self, point: np.ndarray) -> np.ndarray:
-        """Of points spread between the bounds, the one that fits best, if it beats this one."""
-        from scipy.stats import qmc  # Slow to import, and seldom needed.
+    def _other_starts(self, point: np.ndarray, here: Linearised) -> Iterator[np.ndarray]:
+        """Points between the bounds if the fit is poor, and else along any valley that is flat.
 
-        count = _STARTS_PER_PARAMETER * len(point)
-        shares = qmc.Halton(len(point), scramble=False).random(count + 1)[1:]
-        points = [point, *(self._bounds[0] + shares * np.ptp(self._bounds, axis=0))]
+        Such a valley may end: while a layer is still draining from the top, say, its settlement
+        tells only of conductivity over stiffness.
+        """
+        lower, upper = self._bounds
+        if self._readings.unexplained(self._as_written(point)) > POOR:
+            from scipy.stats import qmc  # Slow to import, and seldom needed.
+
+            shares = qmc.Halton(len(point), scramble=False).random(_STARTS * len(point) + 1)[1:]
+            yield from lower + shares * (upper - lower)
+            return
+        for direction in here.blind_directions:
+            moving = np.abs(direction) > _DIFFERENCE * np.abs(direction).max()
+            ends = np.sort((self._bounds - point)[:, moving] / direction[moving], axis=0)
+            for length in np.linspace(ends[0].max(), ends[1].min(), 2 * _STARTS + 1)[1::2]:
+                yield np.clip(point + length * direction, lower, upper)
+
+    def _second_start(self, point: np.ndarray, here: Linearised) -> np.ndarray | None:
+        """The best of the other starts whose runs differ from this point's, if any does."""
+        points = list(self._other_starts(point, here))
         outcomes = self._runs([self._request(x, "as written") for x in points])
-        misfits = [
-            np.inf
-            if run.failure
-            else np.sum(self._misfit(self._readings.predicted(run.probes)) ** 2)
-            for run in outcomes
-        ]
-        return points[int(np.argmin(misfits))]
+        alike = _ALIKE * self._readings.signal(self._outcome(point, "as written").probes)
+        best, least = None, np.inf
+        for other, run in zip(points, outcomes, strict=True):
+            if not run.failure:
+                misfit = self._misfit(self._readings.predicted(run.probes))
+                if np.linalg.norm(misfit - here.misfit) > alike and misfit @ misfit < least:
+                    best, least = other, misfit @ misfit
+        return best
 
     def _shift_with_shorter_steps(self, point: np.ndarray, here: Linearised) -> np.ndarray | None:
         times = self._outcome(point, "as written").probes["time"]
