@@ -19,7 +19,7 @@ EXACT = {"top.uy": 0, "base.p": 0}
 QUICK = {"end": END, "steps": 6}
 ONLY_K = {"parameters": {"E": "3 MPa", "K": 3e-9}, "fit": {"parameters": {"K": BOUNDS["K"]}}}
 PLAN = """SetFactory("OpenCASCADE");
-Disk(1) = {0, 0, 0, 10000};
+Disk(1) = {0, 0, 0, 30000};
 Point(2) = {0, 0, 0};
 Point{2} In Surface{1};
 Field[1] = MathEval;

@@ -14,6 +14,8 @@ def theis(minutes, K, Ss):
     return 600 / (4 * np.pi * K * 10) * exp1(arguments)
 
 
+@pytest.mark.slow
+@pytest.mark.headline
 def test_the_pumping_test_gives_theiss_parameters_and_errors(tmp_path):
     manual.follow(manual.DOCS / "fitting.md", tmp_path)
     minutes, *drawdowns = np.loadtxt(tmp_path / "readings.csv", delimiter=",", skiprows=1).T

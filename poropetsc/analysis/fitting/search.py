@@ -24,7 +24,7 @@ _DIFFERENCE = 1e-3  # the step of a derivative, in the coordinates of `Scales`
 _NO_EFFECT = 1e-4  # of the signal: a smaller derivative may be the error of the solves
 _ROUNDS, _STEPS_IN_ROUND = 6, 40
 # A step is too small to matter below this many standard errors, or below this length.
-_INSIGNIFICANT, _TINY = 0.1, 1e-4
+_INSIGNIFICANT, _TINY = 0.04, 1e-4
 # One that is within these is taken without a new Jacobian, and ends a round.
 _NEAR, _SHORT, _VERY_SHORT = 1.0, 0.03, 3e-3
 POOR = 0.5  # the unexplained share of the readings from which other starts are tried
