@@ -239,7 +239,7 @@ def test_oude_korendijk_fits_as_theis_does(public_data, shared_tmp, comm):
         "material": [sand | {"specific_storage": "Ss"}],
         "boundary": [{"on": "boundary", "displacement": [0, 0], "pressure": 0}],
         "well": [{"at": [0, 0], "rate": "-Q/b"}],
-        "time": {"end": "845 min", "steps": 60, "grading": 4},
+        "time": {"end": "845 min", "steps": 70, "grading": 5, "order": 3},
         "output": {"every": 60, "probes": wells},
         "observation": [
             {"probe": f"{name}.p", "table": {"table": file} | units, "factor": "-9810 N/m^3"}
