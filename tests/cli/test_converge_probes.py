@@ -9,12 +9,11 @@ from support.oedometer import END, TRUE, case_file, layer, terzaghi
 
 from poropetsc.analysis.extrapolation import estimate
 
-EXACT = {name: values[0] for name, values in terzaghi([END], **TRUE).items()}
 PARAMETERS = {"E": "3 MPa", "K": TRUE["K"]}
 
 
-def check_errors(rows, order):
-    for name, exact in EXACT.items():
+def check_errors(rows, order, end=END):
+    for name, (exact,) in terzaghi([end], **TRUE).items():
         assert [row[f"{name}_order"] for row in rows[:2]] == [None, None]
         assert rows[2][f"{name}_order"] == pytest.approx(order, abs=0.25)
         for row in rows:
@@ -34,10 +33,11 @@ def test_the_errors_in_time_are_those_against_terzaghi(shared_tmp, comm):
 
 
 def test_the_errors_in_space_are_those_against_terzaghi(shared_tmp, comm):
-    time = {"end": END, "steps": 120, "grading": 2, "order": 3}
+    """Later on, the errors at the base nearly cancel, and show no clean order."""
+    time = {"end": END / 4, "steps": 120, "grading": 2, "order": 3}
     tables = layer(16, parameters=PARAMETERS, time=time, elements={})
     study = ["converge", case_file(comm, shared_tmp, tables), "-o", shared_tmp, "--refine=0,1,2"]
-    check_errors(document(*study), 2)
+    check_errors(document(*study), 2, END / 4)
     shown = {line.split()[0] for line in call(*study, "--gather").stdout.splitlines()}
     assert {"top.uy", "base.p"} <= shown
     assert "top.ux" not in shown
