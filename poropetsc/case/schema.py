@@ -203,7 +203,7 @@ class Case(Section):
         _check_stages(self)
         _check_tables(self)
         _check_fields(self)
-        wells = [name for well in self.well if (name := dict(well).get("name"))]
+        wells = [well.name or f"well{i}" for i, well in enumerate(self.well)]
         check_observations(self.observation, [*self.output.probes, *wells], self.time.end)
         return self
 

@@ -25,6 +25,7 @@ COMMANDS = (
     "export",
     "errors",
     "converge",
+    "fit",
     "stability",
     "example",
     "doctor",

@@ -105,7 +105,10 @@ class _Launch:
             self._restore(record)
         else:
             self._simulation.start()
-        if summary := self._summary_if_complete():
+        # New readings must reach the stored case, though no step is left.
+        readings = self._simulation.case.resolved()["observation"]
+        same = not record or record.case.get("observation", []) == readings
+        if same and (summary := self._summary_if_complete()):
             self._reporter.say(f"{self._folder} holds the finished run; nothing to do")
             return summary
         with self._recording_failure():

@@ -44,7 +44,7 @@ class MeshKeeper:
 
     def load(self, comm: MPI.Intracomm, record: Record | None) -> Mesh:
         """The mesh for a new run, or that of the checkpoint with this record. Collective."""
-        read = partial(self._for_resume, record) if record else self._for_start
+        read = partial(self._for_resume, record) if record else self.for_start
         return build_mesh(self._case.mesh, comm, self._key, read)
 
     def install(self) -> None:
@@ -70,7 +70,8 @@ class MeshKeeper:
             raise resuming.other_mesh(self._path.parent, self._case, changed)
         return self._copy(mesh)
 
-    def _for_start(self, file: Path) -> Mesh:
+    def for_start(self, file: Path) -> Mesh:
+        """The whole mesh of a new run. For rank 0."""
         if self._study is None:
             return self._copy(self._read(file))
         for path in sorted(self._study.glob(_STUDY_MESH.format("*"))):

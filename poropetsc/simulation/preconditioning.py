@@ -25,6 +25,8 @@ from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.patches import flat_cells, patch_labels
+from poropetsc.simulation.reuse import shared_elasticity
+from poropetsc.solvers.blocks import BlockSolver
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
 from poropetsc.solvers.network_multigrid import CommonCoarsening
 from poropetsc.solvers.preconditioners import (
@@ -104,6 +106,14 @@ class StageSolvers(Solvers):
         """Keep the solver of elasticity, if that of a stage with the same A has built one."""
         if "elasticity" in vars(other):
             self.elasticity = other.elasticity
+
+    @cached_property
+    def elasticity(self) -> BlockSolver:
+        def make() -> BlockSolver:
+            return BlockSolver("u", self._A, self._elasticity_preconditioner(), self.tolerance)
+
+        settings = self._direct, self.tolerance
+        return shared_elasticity(self._stage.domain.mesh, self._A, settings, make)
 
     @cached_property
     def _two_levels(self) -> bool:

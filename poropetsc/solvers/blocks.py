@@ -69,6 +69,10 @@ class BlockSolver:
         with blaming_options():
             ksp.setFromOptions()
 
+    def detach(self) -> None:
+        """Let go of the KSPs of a run that is over."""
+        self._users = [ksp for ksp in (self._alone, self._rough) if ksp is not None]
+
     def solve(self, right_side: np.ndarray, error: float = 0.0) -> np.ndarray:
         """Solve with this block alone, to the tolerance or to about a larger relative `error`."""
         if self._alone is None:

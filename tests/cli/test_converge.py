@@ -85,7 +85,7 @@ def test_bad_options_are_refused_before_any_run(shared_tmp, options, cause):
     assert not contents(shared_tmp)
 
 
-def test_a_case_needs_a_known_solution(shared_tmp):
+def test_one_run_needs_a_known_solution(shared_tmp):
     assert "Add [exact]" in refusal("converge", CHECKOUT / "cases/footing.toml", "-o", shared_tmp)
 
 

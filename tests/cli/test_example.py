@@ -17,6 +17,7 @@ NAMES = [
     "brain",
     "cryer",
     "cryer-axisymmetric",
+    "embankment",
     "footing",
     "mandel",
     "pumping-test",
@@ -122,3 +123,13 @@ def test_the_lining_of_the_tunnel_takes_the_second_half_of_the_release(run_coars
     thrust = -0.25 * probes["lining.stress_yy"][np.searchsorted(probes["time"], 2 * 86400)]
     assert 0.8 < thrust / (0.5 * 20e3 * 20 * 3) < 1.2
     assert probes["surface.uy"][-1] < 3 * probes["surface.uy"][probes["time"] <= 86400].min() < 0
+
+
+def test_the_embankment_settles_about_as_an_oedometer_would(run_coarsened):
+    """Its 90 kPa act on 2 m of crust and 12 m of clay, whose moduli are those at mid-depth."""
+    results = run_coarsened("embankment", "time.tolerance=0.05")
+    confined = 90e3 * (2 / 6e6 + 12 / 2.3e6) * 1.3 * 0.4 / 0.7
+    assert -results.probes["centre.uy"][-1] == pytest.approx(confined, rel=0.1)
+    assert results.balance["consolidation"][-1] > 0.95
+    # The drains take most of the water.
+    assert -results.balance["p.injected"][-1] > results.balance["p.outflow"][-1] > 0

@@ -282,3 +282,14 @@ def test_a_run_that_does_not_fit_is_refused(comm, shared_tmp, changes, folder, m
     case = column(100, {}, initial={"from": shared_tmp / folder}, **changes)
     with pytest.raises(InputError, match=f"case: initial.from: .*{message}"):
         poropetsc.run(case, shared_tmp / "out", comm=comm)
+
+
+@pytest.mark.mpi
+def test_a_fit_starts_each_trial_from_the_earlier_run(comm, shared_tmp):
+    poropetsc.run(column(100, {"normal_traction": -3}), shared_tmp / "first", comm=comm)
+    tables = column(1, {"normal_traction": -5}, initial={"from": shared_tmp / "first"}).resolved()
+    tables["material"][0]["shear"], tables["parameters"] = "G", {"G": 100}
+    tables["observation"] = [{"probe": "top.uy", "table": {"table": [[0, -0.06], [1, -0.07]]}}]
+    tables["fit"] = {"parameters": {"G": [10, 1000]}}
+    found = poropetsc.fit(poropetsc.Case(**tables), shared_tmp / "fit", comm=comm)
+    assert found.parameters["G"]["value"] == pytest.approx(200, rel=1e-4)

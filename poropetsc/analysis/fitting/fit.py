@@ -26,6 +26,7 @@ from poropetsc.results import disk
 from poropetsc.results.folder import claim
 from poropetsc.results.format import CHECKPOINT, FILES
 from poropetsc.results.reading import Results
+from poropetsc.running.earlier_run import on_same_site
 from poropetsc.running.failure import all_or_abort
 from poropetsc.running.launch import launch
 from poropetsc.running.limits import CHECKPOINT_EVERY, Limits
@@ -78,6 +79,7 @@ def fit(
         given = case_or_path if isinstance(case_or_path, Case) else load_case(case_or_path)
         _check_case(given)
         case = _with_observed_fields(given)
+    case = on_same_site(case, comm)
     if not force:
         on_first_rank(comm, _protect, folder, resume)
 

@@ -16,7 +16,7 @@ from poropetsc.case.resolving.problem import resolve
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError, SolveError
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.simulation import Simulation
+from poropetsc.running.earlier_run import open_simulation
 
 # How a run steps: as the case says, by the case's fixed steps with a scheme that cannot switch,
 # or with such a scheme to the given times.
@@ -79,7 +79,7 @@ def held_scheme(case: Case) -> str:
 
 def run_trial(case: Case, mesh: Mesh, is_called_off: Callable[[], bool]) -> Outcome | None:
     """Solve the case, and keep only what is observed. Collective, and so is `is_called_off`."""
-    with closing(Simulation(case, mesh.comm, lambda: mesh)) as simulation:
+    with closing(open_simulation(case, mesh.comm, lambda: mesh)) as simulation:
         simulation.start()
         rows = [simulation.probe_row() | {"time": simulation.time}]
         check_columns(case, rows[0])

@@ -35,6 +35,7 @@ from poropetsc.physics.terms import (
 from poropetsc.simulation.discrete.domain import VARIATION, Degree, Domain
 from poropetsc.simulation.discrete.lumping import leaky_facets
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.reuse import shared
 from poropetsc.simulation.wells.exchange import Wells
 
 
@@ -206,7 +207,7 @@ class Assembler:
             integrals.append(Integral(batches, test, trial, partial(self._evaluate, term.law)))
         spaces = test.space, trial.space
         if pattern is None and spaces not in self._patterns:
-            self._patterns[spaces] = Pattern(*spaces)
+            self._patterns[spaces] = shared(self.domain.mesh, spaces, lambda: Pattern(*spaces))
         return (pattern or self._patterns[spaces]).assemble(test, trial, integrals, blocked=blocked)
 
     def _load(self, term: LoadTerm, degree: Degree) -> SeparableLoad:

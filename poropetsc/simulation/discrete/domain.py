@@ -26,6 +26,7 @@ from poropetsc.mesh.sampling import centres_of, points_in
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Field, Law, Region
 from poropetsc.simulation.discrete.regions import assign_materials, cells_in, describe_cells
+from poropetsc.simulation.reuse import shared
 
 Degree = Callable[[Medium], int]
 # The degree that data which vary in space count as, in choosing a quadrature.
@@ -65,7 +66,7 @@ class Domain:
 
     def space(self, degree: int) -> Space:
         if degree not in self._spaces:
-            self._spaces[degree] = Space(self.mesh, degree)
+            self._spaces[degree] = shared(self.mesh, degree, lambda: Space(self.mesh, degree))
         return self._spaces[degree]
 
     def media(self) -> Iterator[tuple[Medium, np.ndarray]]:
