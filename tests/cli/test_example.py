@@ -15,11 +15,13 @@ NAMES = [
     "aquifer",
     "barry-mercer",
     "brain",
+    "clay-layer",
     "cryer",
     "cryer-axisymmetric",
     "embankment",
     "footing",
     "mandel",
+    "pad-footing",
     "pumping-test",
     "terzaghi",
     "tunnel",
@@ -130,6 +132,21 @@ def test_the_embankment_settles_about_as_an_oedometer_would(run_coarsened):
     results = run_coarsened("embankment", "time.tolerance=0.05")
     confined = 90e3 * (2 / 6e6 + 12 / 2.3e6) * 1.3 * 0.4 / 0.7
     assert -results.probes["centre.uy"][-1] == pytest.approx(confined, rel=0.1)
-    assert results.balance["consolidation"][-1] > 0.95
+    assert abs(results.probes["clay.excess_pressure"][-1]) < 0.02 * 90e3  # Hansbo's gives 0.5 %.
     # The drains take most of the water.
     assert -results.balance["p.injected"][-1] > results.balance["p.outflow"][-1] > 0
+
+
+def test_the_clay_layer_follows_terzaghi(run_coarsened):
+    results = run_coarsened("clay-layer", "time.tolerance=3e-3")
+    assert max(worst_errors(results, start=7 * 86400, of_peak=True)) < 0.01
+    assert -results.probes["top.uy"][-1] == pytest.approx(0.099, rel=0.01)
+
+
+def test_the_pad_settles_as_on_a_half_space_less_what_lies_below_the_base(run_coarsened):
+    """The centre of a flexible square has the influence factor 1.122. Boussinesq gives the rest."""
+    results = run_coarsened("pad-footing", "time.tolerance=0.05")
+    young, poisson, load, width = 15e6, 0.25, 150e3, 3
+    half_space = 1.122 * load * width * (1 - poisson**2) / young
+    at_base = load * width**2 * (1 + poisson) * (3 - 2 * poisson) / (2 * np.pi * young * 12)
+    assert -results.probes["centre.uz"][-1] == pytest.approx(half_space - at_base, rel=0.05)

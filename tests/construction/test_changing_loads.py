@@ -9,8 +9,7 @@ from support.simulate import assert_close, both_methods, observed_order
 from support.sites import HELD, layers, run_in_memory
 
 from poropetsc import Case, InputError
-from poropetsc.schemes import equations
-from poropetsc.simulation import Simulation
+from poropetsc.simulation import Simulation, preconditioning
 from poropetsc.simulation.discrete.assembly import Assembler
 
 pytestmark = pytest.mark.mpi
@@ -116,7 +115,9 @@ def test_elasticity_is_set_up_once_while_only_loads_and_drains_change(comm, meth
         **tables,
     )
     with (
-        mock.patch.object(equations, "BlockSolver", wraps=equations.BlockSolver) as solvers,
+        mock.patch.object(
+            preconditioning, "BlockSolver", wraps=preconditioning.BlockSolver
+        ) as solvers,
         mock.patch.object(
             Assembler, "stiffness_on", autospec=True, side_effect=Assembler.stiffness_on
         ) as matrices,
