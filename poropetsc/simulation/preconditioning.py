@@ -20,12 +20,15 @@ from poropetsc.linalg import vector_of
 from poropetsc.mesh.limits import available_bytes
 from poropetsc.schemes.equations import Solvers
 from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.incompressible import NEARLY_INCOMPRESSIBLE, on_inner_faces
 from poropetsc.simulation.discrete.materials import incompressibility
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.patches import flat_cells, patch_labels
+from poropetsc.solvers.blocks import BlockSolver
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
+from poropetsc.solvers.mixed.solver import MixedSolver
 from poropetsc.solvers.network_multigrid import CommonCoarsening
 from poropetsc.solvers.preconditioners import (
     AMG,
@@ -38,8 +41,9 @@ from poropetsc.solvers.preconditioners import (
 
 # Unknowns, by dimension, up to which factoring is faster than multigrid.
 _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
-# Multigrid's iterations grow with the root of λ / μ, so factoring pays for much longer.
-_NEARLY_INCOMPRESSIBLE = 30.0
+# A solid pressure makes multigrid some four times as dear. Without one, its iterations grow with
+# the root of λ / μ, so factoring pays for much longer.
+_SMALL_IF_MIXED = {2: 300_000, 3: 20_000}
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
@@ -59,8 +63,10 @@ def choose_method(domain: Domain, requested: str) -> str:
     """Settle "auto" as "direct" or "multigrid". Collective."""
     if requested != "auto":
         return requested
-    stiff = incompressibility(domain) > _NEARLY_INCOMPRESSIBLE
-    limit = (_SMALL_IF_INCOMPRESSIBLE if stiff else _SMALL)[domain.dim]
+    limit, cells = _SMALL[domain.dim], domain.incompressible
+    if incompressibility(domain) > NEARLY_INCOMPRESSIBLE:
+        mixed = cells.exist and not cells.warnings
+        limit = (_SMALL_IF_MIXED if mixed else _SMALL_IF_INCOMPRESSIBLE)[domain.dim]
     unknowns = domain.u_space.total * domain.dim
     if unknowns <= limit:
         return "direct"
@@ -90,6 +96,7 @@ class StageSolvers(Solvers):
             notes.add("this PETSc has no MUMPS, so one rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
+        notes.add(*domain.incompressible.warnings, *on_inner_faces(domain))
         options = any(name.endswith(("_rtol", "_type")) for name in PETSc.Options().getAll())
         unknowns = domain.u_space.total * domain.dim
         given = options or "tolerance" in settings.model_fields_set
@@ -99,6 +106,13 @@ class StageSolvers(Solvers):
     def _A(self) -> PETSc.Mat:  # type: ignore[override]
         """Not assembled for a stage that is only checked."""
         return self._stage.A
+
+    @cached_property
+    def elasticity(self) -> BlockSolver:
+        if (stage := self._stage).mixed_form is None:
+            return super().elasticity
+        matrices, method = (stage.A, stage.A0, stage.mixed_form), self._elasticity_preconditioner()
+        return MixedSolver(*matrices, method, self.tolerance, stage.domain.dim)
 
     def take_over(self, other: "StageSolvers") -> None:
         """Keep the solver of elasticity, if that of a stage with the same A has built one."""

@@ -1,6 +1,7 @@
 """The solvers of the two diagonal blocks."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,6 +14,7 @@ from poropetsc.solvers.preconditioners import (
     Cholesky,
     DirectFallback,
     Preconditioner,
+    applied,
     set_up_pc,
 )
 
@@ -33,6 +35,8 @@ class BlockSolver:
     The decoupled step, the coupled step and the initial state all solve with the same block. They
     attach their KSPs here, so the preconditioner is built once, and they share earlier solutions.
     """
+
+    _PRICE_OF_ITERATION = 1  # in cycles
 
     def __init__(
         self,
@@ -57,9 +61,9 @@ class BlockSolver:
     def attach(self, ksp: PETSc.KSP, *, once: bool = False) -> None:
         """Make a KSP solve with this block or, if `once`, apply its preconditioner."""
         self._users.append(ksp)
-        ksp.setPC(self._pc)
+        ksp.setPC(self.pc)
         ksp.setTolerances(rtol=self.tolerance, max_it=MOST_ITERATIONS)
-        replaced = PETSc.Options(self._pc.getOptionsPrefix()).hasName("pc_type")
+        replaced = PETSc.Options(self.pc.getOptionsPrefix()).hasName("pc_type")
         if once or (self.is_factored and not replaced):
             ksp.setType(PETSc.KSP.Type.PREONLY)
         else:
@@ -73,7 +77,7 @@ class BlockSolver:
         """Solve with this block alone, to the tolerance or to about a larger relative `error`."""
         if self._alone is None:
             self._alone = PETSc.KSP().create(self.matrix.getComm())
-            self._alone.setOptionsPrefix(self._pc.getOptionsPrefix())
+            self._alone.setOptionsPrefix(f"fieldsplit_{self.split}_")
             self.attach(self._alone)
         x, b = self.matrix.createVecs()
         b.array_w[:] = right_side
@@ -89,16 +93,23 @@ class BlockSolver:
         """Solve to about one digit, leaving the earlier solutions and the counts as they are."""
         if self._rough is None:
             self._rough = PETSc.KSP().create(self.matrix.getComm())
-            self._rough.setPC(self._pc)
+            self._rough.setPC(self.pc)
             self._rough.setType(PETSc.KSP.Type.CG)
             self._rough.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             self._rough.setTolerances(_ROUGH_TOLERANCE, 0.0, max_it=_ROUGH_ITERATIONS)
             self._users.append(self._rough)
-            self._rough_vectors = self.matrix.createVecs()
-        x, b = self._rough_vectors
+        x, b = self._work
         b.array_w[:] = right_side
         self._rough.solve(b, x)
         return np.nan_to_num(x.array_r, posinf=0, neginf=0)
+
+    def cycle(self, right_side: np.ndarray) -> np.ndarray:
+        """Apply the preconditioner once."""
+        return applied(self.pc, right_side, self._work)
+
+    @cached_property
+    def _work(self) -> tuple[PETSc.Vec, PETSc.Vec]:
+        return self.matrix.createVecs()
 
     @property
     def has_factors(self) -> bool:
@@ -116,22 +127,25 @@ class BlockSolver:
 
     def charge(self, iterations: int) -> None:
         """Count a solve's iterations towards the price of a `DirectFallback`."""
-        self._wasted_iterations += max(iterations - _FAIR_ITERATIONS, 0)
+        self._wasted_iterations += self._PRICE_OF_ITERATION * max(iterations - _FAIR_ITERATIONS, 0)
         method = self._preconditioner
         if isinstance(method, DirectFallback) and self._wasted_iterations > method.price:
             self._preconditioner = Cholesky()
-            self._precondition(method.entries() if method.entries else self.matrix)
+            self._factor(method)
+
+    def _factor(self, method: DirectFallback) -> None:
+        self._precondition(method.entries() if method.entries else self.matrix)
 
     def _precondition(self, approximation: PETSc.Mat) -> None:
         self.approximation = approximation
         prefix = f"fieldsplit_{self.split}_"
         with blaming_options():
-            self._pc = set_up_pc(self._preconditioner, prefix, self.matrix, approximation)
+            self.pc = set_up_pc(self._preconditioner, prefix, self.matrix, approximation)
         # A never changes, but building a nest around it makes PETSc think so.
-        self._pc.setReusePreconditioner(self.split == "u")
-        self.convergence_test.calibrate(self._pc)
+        self.pc.setReusePreconditioner(self.split == "u")
+        self.convergence_test.calibrate(self.pc)
         for ksp in self._users:
-            ksp.setPC(self._pc)
+            ksp.setPC(self.pc)
 
 
 class FlowSolver(BlockSolver):
@@ -172,9 +186,9 @@ class FlowSolver(BlockSolver):
             return
         self._calibrated_for = weight
         if factors:
-            self.convergence_test.calibrate(self._pc)
+            self.convergence_test.calibrate(self.pc)
         else:
-            stale = self._pc, self.approximation
+            stale = self.pc, self.approximation
             self._precondition(self.matrix.copy())
             for part in stale:
                 part.destroy()

@@ -5,8 +5,10 @@ preconditioner's diagonal, and each field must converge by its own measure.
 """
 
 from collections import deque
+from itertools import accumulate, pairwise
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from poropetsc import parallel
@@ -34,7 +36,8 @@ _GAINS = 3  # the iterations that tell how large an error goes with a residual
 class ProjectedGCR:
     """The context of a Python KSP for a matrix of 2 x 2 blocks.
 
-    `off_diagonal` is that matrix without its diagonal blocks, which have the two `tests`.
+    `off_diagonal` is that matrix without its diagonal blocks, which have the two `tests`. A
+    subclass may have more fields, with its own products and preconditioner.
 
     Attributes:
         allowed: a relative error that will do, whatever the tolerance. It is told from the
@@ -48,16 +51,18 @@ class ProjectedGCR:
         tests: list[ConvergenceTest],
         networks: int,
     ) -> None:
-        self._comm = matrix.getComm().tompi4py()
         self._operator, self._off_diagonal = Operator(matrix), Operator(off_diagonal)
-        self._tests, self._networks, self.allowed = tests, networks, 0.0
+        self._input, self._output = matrix.createVecs()
+        self._networks = networks
+        self._set_up(matrix.getComm().tompi4py(), tests)
+
+    def _set_up(self, comm: MPI.Intracomm, tests: list[ConvergenceTest]) -> None:
+        self._comm, self._tests, self.allowed = comm, tests, 0.0
         self._gains: deque[np.ndarray] = deque(maxlen=_GAINS)  # errors over the residual's norm
-        split = len(tests[0].weights)
-        self._fields = (slice(None, split), slice(split, None))
-        length = matrix.getLocalSize()[0]
+        ends = [0, *accumulate(len(test.weights) for test in tests)]
+        self._fields, length = [slice(*pair) for pair in pairwise(ends)], ends[-1]
         self._subspace = Subspace(self._comm, length, symmetric=False)
         self._directions, self._images = np.empty((2, _RESTART, length))
-        self._input, self._output = matrix.createVecs()
         self.matrix_changed()
 
     def matrix_changed(self) -> None:
@@ -67,19 +72,22 @@ class ProjectedGCR:
         self._subspace.rebuild(self._apply)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        right_side, solution = self._weights * b.array_r, x.array
+        self._solve(ksp, b.array_r, x.array)
+
+    def _solve(self, ksp: PETSc.KSP, b: np.ndarray, solution: np.ndarray) -> None:
+        right_side = self._weights * b
         self._subspace.project(right_side, solution)
         first_residual = right_side - self._apply(solution)
         residual, correction = first_residual.copy(), np.zeros_like(solution)
         loads = self._norms(right_side)
         self._iteration = 0
         # What each field exerts on the other is known only once the solution is roughly there.
-        rough = np.full(2, max(ksp.rtol, ROUGH_TOLERANCE) * np.linalg.norm(loads))
+        rough = np.full(len(loads), max(ksp.rtol, ROUGH_TOLERANCE) * np.linalg.norm(loads))
         if (self._norms(residual) > rough).any():
             self._reduce(ksp, residual, correction, rough)
         if ksp.getConvergedReason() >= 0:
-            targets = self._targets(ksp.rtol, b.array_r, loads, solution + correction)
-            errors = self._allowed_errors(b.array_r, solution + correction)
+            targets = self._targets(ksp.rtol, b, loads, solution + correction)
+            errors = self._allowed_errors(b, solution + correction)
             early = self._reduce(ksp, residual, correction, targets, errors)
             if ksp.getConvergedReason() > 0 and self._iteration > _TRUSTED_ITERATIONS and not early:
                 residual = first_residual - self._apply(correction)
@@ -96,24 +104,27 @@ class ProjectedGCR:
         self, tolerance: float, b: np.ndarray, loads: np.ndarray, x: np.ndarray
     ) -> np.ndarray:
         """For each field, from what the right-hand side and the other field exert on it."""
-        exerted = self._off_diagonal @ x
-        works = [[x[f] @ part[f] for f in self._fields] for part in (b, exerted)]
-        energies = np.abs(parallel.total(self._comm, np.array(works))).sum(axis=0)
-        # A pressure that bears a load undrained does no work, and yet has a size.
-        eigenvalues = [test.least_eigenvalue for test in self._tests]
-        energies = np.maximum(energies, eigenvalues * self._norms(x / self._weights) ** 2)
-        energies = np.maximum(energies, LEAST_SHARE**2 * energies.max())
+        exerted = self._exerted(x)
+        energies = self._energies(b, exerted, x)
         loads = np.maximum(loads, self._norms(self._weights * exerted))
         loads = np.maximum(loads, LEAST_SHARE * loads.max())
         fields = zip(self._tests, loads, energies, strict=True)
         targets = [test.target(tolerance, load, energy) for test, load, energy in fields]
         return np.maximum(targets, ROUNDING * loads.max())
 
+    def _energies(self, b: np.ndarray, exerted: np.ndarray, x: np.ndarray) -> np.ndarray:
+        works = [[x[f] @ part[f] for f in self._fields] for part in (b, exerted)]
+        energies = np.abs(parallel.total(self._comm, np.array(works))).sum(axis=0)
+        # A pressure that bears a load undrained does no work, and yet has a size.
+        eigenvalues = [test.least_eigenvalue for test in self._tests]
+        energies = np.maximum(energies, eigenvalues * self._norms(x / self._weights) ** 2)
+        return np.maximum(energies, LEAST_SHARE**2 * energies.max())
+
     def _allowed_errors(self, b: np.ndarray, x: np.ndarray) -> np.ndarray | None:
         if not self.allowed:
             return None
         u = self._fields[0]
-        return self.allowed * self._sizes(x, b[u] - (self._off_diagonal @ x)[u])
+        return self.allowed * self._sizes(x, b[u] - self._exerted(x)[u])
 
     def _sizes(self, x: np.ndarray, force: np.ndarray) -> np.ndarray:
         """Of the displacement that a force causes, in energy and at most, and of each pressure."""
@@ -151,9 +162,7 @@ class ProjectedGCR:
                 return early
             # The newest image extends the space as well, as it does in GMRES.
             lead = self._images[size - 1] if size and norm > _STALLED * last_norm else residual
-            triangle[: size + 1, size], steps[size] = self._search(
-                ksp.getPC(), lead, residual, size
-            )
+            triangle[: size + 1, size], steps[size] = self._search(ksp, lead, residual, size)
             if self.allowed and lead is residual:
                 force = (residual / self._weights)[self._fields[0]]
                 self._gains.append(self._sizes(self._directions[size], force) / norm)
@@ -161,12 +170,10 @@ class ProjectedGCR:
             size, self._iteration = size + 1, self._iteration + 1
 
     def _search(
-        self, pc: PETSc.PC, lead: np.ndarray, residual: np.ndarray, size: int
+        self, ksp: PETSc.KSP, lead: np.ndarray, residual: np.ndarray, size: int
     ) -> tuple[np.ndarray, float]:
         """Add a direction; return its image's coordinates, and the step along the new image."""
-        np.divide(lead, self._weights, out=self._input.array_w)
-        pc.apply(self._input, self._output)
-        self._directions[size] = self._output.array_r
+        self._directions[size] = self._precondition(ksp, lead)
         image = self._apply(self._directions[size])
         overlap = parallel.total(self._comm, self._images[:size] @ image)
         image -= overlap @ self._images[:size]
@@ -175,8 +182,19 @@ class ProjectedGCR:
         np.divide(image, length, out=self._images[size])
         return np.append(overlap, length), along / length
 
+    def _precondition(self, ksp: PETSc.KSP, weighted: np.ndarray) -> np.ndarray:
+        np.divide(weighted, self._weights, out=self._input.array_w)
+        ksp.getPC().apply(self._input, self._output)
+        return self._output.array_r
+
+    def _product(self, x: np.ndarray) -> np.ndarray:
+        return self._operator @ x
+
+    def _exerted(self, x: np.ndarray) -> np.ndarray:
+        return self._off_diagonal @ x
+
     def _apply(self, x: np.ndarray) -> np.ndarray:
-        image = self._operator @ x
+        image = self._product(x)
         image *= self._weights
         return image
 

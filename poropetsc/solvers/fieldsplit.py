@@ -12,6 +12,8 @@ from poropetsc.linalg import Operator, shell_matrix
 from poropetsc.solvers.blocks import MOST_ITERATIONS, BlockSolver, FlowSolver, ShiftedMatrix
 from poropetsc.solvers.conjugate_residuals import ROUGH_TOLERANCE, ProjectedGCR
 from poropetsc.solvers.convergence import LEAST_SHARE, SLACK, check
+from poropetsc.solvers.mixed.krylov import MixedCoupledGCR
+from poropetsc.solvers.mixed.solver import MixedSolver
 from poropetsc.solvers.options import blaming_options, replaces_solvers
 from poropetsc.solvers.pressure_space import PressureSpace
 
@@ -160,7 +162,7 @@ class CoupledSolver(_SplitSolver):
     def allow(self, error: float) -> None:
         """End the solves at about this relative error, where the tolerance asks for less."""
         self._ksp.rtol = max(self._solvers[0].tolerance, error / SLACK)
-        if self.flow.has_factors:
+        if self.flow.has_factors and not isinstance(self._krylov, MixedCoupledGCR):
             self._krylov.allowed = error / _UNDERSTATED
 
     def solve(self, force: np.ndarray, fluid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -193,6 +195,8 @@ class CoupledSolver(_SplitSolver):
             self._ksp.rtol = tolerance
 
     def _krylov_method(self, matrix: PETSc.Mat, gradient: PETSc.Mat) -> KrylovMethod:
+        if isinstance(solid := self._solvers[0], MixedSolver):
+            return MixedCoupledGCR(solid.system, self._divergence, self._shifted.matrix, self.flow)
         coupling = [[None, gradient], [self._divergence, None]]
         off_diagonal = PETSc.Mat().createNest(coupling, comm=matrix.getComm())
         tests = [solver.convergence_test for solver in self._solvers]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from petsc4py import PETSc
 
 from poropetsc.solvers.options import default_options, prefixed
@@ -38,6 +39,14 @@ def set_up_pc(
     return pc
 
 
+def applied(pc: PETSc.PC, residual: np.ndarray, work: tuple[PETSc.Vec, PETSc.Vec]) -> np.ndarray:
+    """A preconditioner's correction, by way of two vectors of its size. Collective."""
+    x, b = work
+    b.array_w[:] = residual
+    pc.apply(b, x)
+    return x.array_r.copy()
+
+
 def has_mumps() -> bool:
     """Whether this PETSc can factor a distributed matrix."""
     return bool(PETSc.Sys.hasExternalPackage("mumps"))
@@ -60,10 +69,11 @@ class Cholesky:
     """
 
     sparse: bool = False
+    definite: bool = True
 
     def configure(self, pc: PETSc.PC) -> dict[str, object]:
         if has_mumps() and not self.sparse:
-            pc.getOperators()[1].setOption(PETSc.Mat.Option.SPD, True)
+            pc.getOperators()[1].setOption(PETSc.Mat.Option.SPD, self.definite)
             return {
                 "pc_type": "cholesky",
                 "pc_factor_mat_solver_type": "mumps",
