@@ -22,7 +22,7 @@ from poropetsc.case.keys.modelling import NETWORKS, ExactSettings, InitialSettin
 from poropetsc.case.keys.readers import Reader, Schema, Varying
 from poropetsc.case.keys.scope import Given, Scope, current, reading
 from poropetsc.case.keys.section import Section, data_in, key, plain, required, storable
-from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time
+from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time, settle_output
 from poropetsc.case.limits import SAME_TIME
 from poropetsc.case.overrides import apply_override
 from poropetsc.case.text.dimensions import attach, dimension_of
@@ -57,7 +57,7 @@ class Case(Section):
     material: tuple[Material, ...] = required("One [[material]] for each region.")
     boundary: tuple[Boundary, ...] = key("Conditions; elsewhere, free and sealed.", ())
     source: tuple[SourceSettings, ...] = key("Body forces and distributed fluid sources.", ())
-    well: tuple[WellSettings, ...] = key("Point sources of fluid.", ())
+    well: tuple[WellSettings, ...] = key("Wells, drains and point sources of fluid.", ())
     initial: InitialSettings = key("The state at t = 0.")
     exact: ExactSettings | None = key("A known solution to compare with.")
     time: Time = required("The end, the steps and the scheme.")
@@ -196,12 +196,14 @@ class Case(Section):
         if self.initial.state == "steady" and self.initial.pressure != 0:
             current().notes.append('initial.pressure is not used, since initial.state is "steady"')
         _check_regions(self.material)
-        settle_ground(self.model, self.material, self.boundary, self.initial, in_si=current().in_si)
+        tables = self.model, self.material, self.boundary, self.well, self.initial
+        settle_ground(*tables, in_si=current().in_si)
+        settle_output(self.output, self.model, self.material)
         _check_times(self)
         _check_stages(self)
         _check_tables(self)
         _check_fields(self)
-        wells = [name for well in self.well if (name := dict(well).get("name"))]
+        wells = [well.name or f"well{i}" for i, well in enumerate(self.well)]
         check_observations(self.observation, [*self.output.probes, *wells], self.time.end)
         return self
 

@@ -53,6 +53,21 @@ class StoredSolution:
         with self._same_run() as file:
             return file[dataset][skip + rows.start * per_row : skip + rows.stop * per_row]
 
+    def mesh_arrays(self, place: str) -> dict[str, np.ndarray]:
+        """Those of the mesh file's arrays that are stored in "CellData" or in "PointData"."""
+        paths = [path for path in self._layout.arrays if path.split("/")[1] == place]
+        with self._same_run() as file:
+            return {path.rpartition("/")[2]: file[path][()] for path in paths}
+
+    def _read_cell_field(self, name: str, step: int) -> np.ndarray | None:
+        """One of the arrays that change with the stages, if the run has any."""
+        if name not in self._layout.cell_fields:
+            return None
+        cells = self._layout.cells
+        return self._read(
+            layout.cell_field_path(name), slice(0, cells), skip=self._index(step) * cells
+        )
+
     def _read_points(self, points: slice) -> np.ndarray:
         return self._read(layout.POINTS, points)[:, : self._layout.dim]
 
@@ -62,15 +77,19 @@ class StoredSolution:
         return stored[:, np.argsort(vtk_cells.to_vtk_order(self.cell_type, self.degree))]
 
     def _read_field(self, name: str, step: int, points: slice) -> np.ndarray:
-        count = len(self.times)
         if name not in self.fields:
             raise InputError(
                 f"{self._path}: has no field {name!r}, only {', '.join(self.fields)}. "
                 "Others must be named in output.fields before the run."
             )
+        skip = self._index(step) * self._layout.points
+        return self._read(layout.field_path(name), points, skip=skip)
+
+    def _index(self, step: int) -> int:
+        count = len(self.times)
         if not -count <= step < count:
             raise InputError(f"{self._path}: has no step {step}, only 0 to {count - 1}.")
-        return self._read(layout.field_path(name), points, skip=step % count * self._layout.points)
+        return step % count
 
 
 class CellSlice(StoredSolution):

@@ -26,6 +26,7 @@ from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.patches import flat_cells, patch_labels
+from poropetsc.simulation.reuse import shared_elasticity
 from poropetsc.solvers.blocks import BlockSolver
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
 from poropetsc.solvers.mixed.solver import MixedSolver
@@ -107,17 +108,23 @@ class StageSolvers(Solvers):
         """Not assembled for a stage that is only checked."""
         return self._stage.A
 
-    @cached_property
-    def elasticity(self) -> BlockSolver:
-        if (stage := self._stage).mixed_form is None:
-            return super().elasticity
-        matrices, method = (stage.A, stage.A0, stage.mixed_form), self._elasticity_preconditioner()
-        return MixedSolver(*matrices, method, self.tolerance, stage.domain.dim)
-
     def take_over(self, other: "StageSolvers") -> None:
         """Keep the solver of elasticity, if that of a stage with the same A has built one."""
         if "elasticity" in vars(other):
             self.elasticity = other.elasticity
+
+    @cached_property
+    def elasticity(self) -> BlockSolver:
+        # Runs do not share this one, which holds the Biot coefficients as well as A.
+        if form := (stage := self._stage).mixed_form:
+            method = self._elasticity_preconditioner()
+            return MixedSolver(stage.A, stage.A0, form, method, self.tolerance, stage.domain.dim)
+
+        def make() -> BlockSolver:
+            return BlockSolver("u", self._A, self._elasticity_preconditioner(), self.tolerance)
+
+        settings = self._direct, self.tolerance
+        return shared_elasticity(self._stage.domain.mesh, self._A, settings, make)
 
     @cached_property
     def _two_levels(self) -> bool:

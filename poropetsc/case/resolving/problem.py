@@ -9,10 +9,12 @@ from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.scope import Scope
 from poropetsc.case.resolving.conditions import Condition, Source, Well, check_overlaps
 from poropetsc.case.resolving.entries import Entry, Setting
+from poropetsc.case.resolving.gauges import Gauges
 from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
 from poropetsc.case.resolving.schedule import Period, periods_of, within_lifetime
+from poropetsc.case.resolving.screens import check_names, water_column
 from poropetsc.case.resolving.water import Water
 from poropetsc.case.schema import Case
 from poropetsc.case.values import Value, constant
@@ -64,6 +66,7 @@ class Problem:
     initial: Initial
     exact: Exact | None
     probes: dict[str, tuple[float, ...]]
+    gauges: Gauges
     period: Period
     is_initial: bool
 
@@ -82,10 +85,16 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         raise root["mesh"]["axisymmetric"].error("needs a 2D mesh; mesh a half cross-section")
     probes, water = root["output"]["probes"], Water.resolve(root)
     media = tuple(
-        replace(resolve_medium(entry, water), index=index, placed=not first.has(entry.held))
+        replace(
+            resolve_medium(entry, water),
+            index=index,
+            placed=not (first.initial and first.has(entry.held)),
+        )
         for index, entry in enumerate(root["material"].items())
     )
     of_head = partial(_pressure_of_head, root["initial"], water, media)
+    column = partial(water_column, root["initial"], water, partial(_fluid_densities, media))
+    check_names(root["well"].items(), probes.held)
     problem = Problem(
         dim=dim,
         axisymmetric=case.mesh.axisymmetric,
@@ -94,12 +103,13 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         media=tuple(medium for medium in media if period.has(case.material[medium.index])),
         conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, of_head)),
         sources=_loads(root["source"], period, Source.resolve),
-        wells=_loads(root["well"], period, Well.resolve),
+        wells=_loads(root["well"], period, lambda e: Well.resolve(e, of_head, column)),
         initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
+        gauges=Gauges.resolve(root["output"], water, media),
         period=period,
-        is_initial=period == first and case.initial.earlier_run is None,
+        is_initial=period.initial and case.initial.earlier_run is None,
     )
     check_overlaps(problem.conditions, problem.networks)
     if problem.exact and root["exact"]["manufacture"].held:

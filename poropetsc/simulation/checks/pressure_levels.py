@@ -13,9 +13,9 @@ from poropetsc.simulation.discrete.stage import Stage
 _LEAST_SQUEEZE, _SINGULAR = 1e-8, 1e-12
 
 
-def check_pressures(stage: Stage, origin: str) -> None:
+def check_pressures(stage: Stage, origin: str, *, steady: bool = False) -> None:
     problem = stage.domain.problem
-    steady = problem.is_initial and problem.initial.state == "steady"
+    steady |= problem.is_initial and problem.initial.state == "steady"
     _check_nodes(stage, origin, steady=steady)
     for piece in wet_pieces(stage.domain):
         _check_level(stage, piece, origin, steady=steady)
@@ -92,6 +92,7 @@ def _anchors(stage: Stage, levels: np.ndarray, *, steady: bool) -> np.ndarray:
     """A matrix between networks that is regular if the flow equation alone fixes their levels."""
     leakage, exchange = map(stage.assembler.row_sums, ("leakage", "exchange"))
     holding = np.sum(leakage, axis=0) + (0 if steady else diagonal_of(stage.C))
+    holding = holding + stage.wells.leakage
     holding[stage.drainage.drained.fixed] = 1
     held = parallel.total(stage.domain.comm, levels @ (holding > 0)) > 0
     linked = parallel.total(stage.domain.comm, levels @ np.transpose(exchange)) < 0

@@ -4,15 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
+from poropetsc.case.resolving.screens import column_prefixes
 from poropetsc.case.schema import Case
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.simulation.construction.laying import histories
+from poropetsc.simulation.discrete.outflow import outflow_columns
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.observables.fields import OutputGrid, grid_degree, grid_of
 from poropetsc.simulation.observables.observer import Observer
 from poropetsc.simulation.observables.reactions import reaction_columns
 from poropetsc.simulation.state import State
+from poropetsc.simulation.stepping import outlets
 
 _HIDDEN = 32  # vtkDataSetAttributes::HIDDENCELL
 
@@ -28,6 +31,12 @@ class StagedObserver(Observer):
         degree = grid_degree(whole, case.elements.displacement, case.elements.pressure)
         self._space = Space(whole, degree, self._sides)
         self._no_reactions = dict.fromkeys(reaction_columns(case, model.domain.mesh), 0.0)
+        self._no_wells = {
+            f"{prefix}.{name}": value
+            for prefix in column_prefixes(case)
+            for name, value in (("pressure", np.nan), ("rate", 0.0))
+        }
+        self._outlets = outflow_columns(case, model.domain.mesh)
         super().__init__(case, model)
 
     @cached_property
@@ -55,8 +64,14 @@ class StagedObserver(Observer):
         hidden = np.where(materials < 0, _HIDDEN, 0).astype(np.uint8)
         return {"vtkGhostType": hidden, "present_material": materials}
 
+    def _wells(self, state: State) -> dict[str, float]:
+        return self._no_wells | super()._wells(state)
+
     def _forces(self, state: State) -> dict[str, float]:
         return self._no_reactions | super()._forces(state)
+
+    def _outflows(self, state: State) -> dict[str, float]:
+        return outlets.volumes(state, self._outlets)
 
     def _sides_of_cells(self) -> np.ndarray:
         return self._sides[self._model.domain.mesh.whole_cells]
