@@ -6,6 +6,7 @@ from poropetsc.simulation.discrete.domain import Domain
 
 _BYTES_PER_RANK = 130e6  # Python with its libraries
 _BYTES_PER_UNKNOWN = 1300
+_FOR_SOLID_PRESSURE = 2500  # its matrices, and the directions of two Krylov methods
 
 
 def check_memory(domain: Domain, method: str, origin: str) -> int:
@@ -14,6 +15,8 @@ def check_memory(domain: Domain, method: str, origin: str) -> int:
     needed = _BYTES_PER_UNKNOWN * (displacements + domain.p_space.total * domain.networks)
     if method == "direct":
         needed += factor_bytes(displacements, domain.dim)
+    elif domain.incompressible.exist:
+        needed += _FOR_SOLID_PRESSURE * displacements
     needed = int(needed + _BYTES_PER_RANK * domain.comm.size)
     if needed > 2 * (available := available_bytes(domain.comm)):
         cure = ', set solver.method = "multigrid"' if method == "direct" else ""

@@ -104,6 +104,11 @@ class Model:
         return self.stress_at_rest.effective if self.stress_at_rest else None
 
     @cached_property
+    def shown_at_rest(self) -> Law | None:
+        """The same for outputs, which differs only where the solid has a pressure."""
+        return self.effective_at_rest
+
+    @cached_property
     def locked_in(self) -> SeparableLoad:
         """The forces of the stresses that are no part of the stage's terms."""
         stage = self.stage

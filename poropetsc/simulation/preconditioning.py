@@ -21,7 +21,7 @@ from poropetsc.mesh.limits import available_bytes
 from poropetsc.schemes.equations import Solvers
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.incompressible import NEARLY_INCOMPRESSIBLE, on_inner_faces
-from poropetsc.simulation.discrete.materials import incompressibility
+from poropetsc.simulation.discrete.materials import coupling_bound, incompressibility
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
@@ -69,6 +69,8 @@ def choose_method(domain: Domain, requested: str) -> str:
         mixed = cells.exist and not cells.warnings
         limit = (_SMALL_IF_MIXED if mixed else _SMALL_IF_INCOMPRESSIBLE)[domain.dim]
     unknowns = domain.u_space.total * domain.dim
+    if domain.dim == 2 and coupling_bound(domain) > _SOIL:
+        limit = max(limit, _SMALL_IF_SOIL)
     if unknowns <= limit:
         return "direct"
     cheap = unknowns <= _SMALL_IF_RUGGED or _factors(domain.u_space, domain.dim).sparse

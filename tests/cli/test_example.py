@@ -138,7 +138,7 @@ def test_the_embankment_settles_about_as_an_oedometer_would(run_coarsened):
 
 
 def test_the_clay_layer_follows_terzaghi(run_coarsened):
-    results = run_coarsened("clay-layer", "time.tolerance=3e-3")
+    results = run_coarsened("clay-layer")
     assert max(worst_errors(results, start=7 * 86400, of_peak=True)) < 0.01
     assert -results.probes["top.uy"][-1] == pytest.approx(0.099, rel=0.01)
 

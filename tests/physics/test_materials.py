@@ -220,7 +220,7 @@ def test_thick_cylinder_in_axisymmetry(comm, method, poisson, tolerance):
         slow(2, 0.3, "direct", 2e-3),
         slow(3, 0.3, "direct", 1e-4),
         slow(4, 0.3, "direct", 2e-5),
-        (2, 0.4999, "multigrid", 5e-2),
+        (2, 0.4999, "multigrid", 3e-3),
         (3, 0.4999, "direct", 1e-3),
         (4, 0.4999, "direct", 1e-4),
     ],

@@ -19,6 +19,7 @@ from poropetsc.simulation.construction.site import Site, carried
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.solid_pressure import hooke_for
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.state import State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
@@ -106,9 +107,10 @@ def _effective_stress(model: Model, displacement: np.ndarray) -> np.ndarray:
     weighted = element.values(points).T * weights
     projection = np.linalg.solve(weighted @ element.values(points), weighted)
     nodal = np.empty((*domain.u_space.cell_nodes.shape, len(_UPPER[0])))
+    hooke = hooke_for(domain, u, total=True)
     with parallel.together(domain.comm):
         for at in domain.at(points):
-            stress = laws.hooke(at, domain.total_strain(at, u))
+            stress = hooke(at, domain.total_strain(at, u))
             stress = stress + (at_rest(at) if at_rest else laws.initial_stress(at))
             nodal[at.batch.cells] = projection @ stress[..., *_UPPER]
     return nodal

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from poropetsc.case.schema import Case
-from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law, Term
 from poropetsc.schemes.control import SAME_TIME
 from poropetsc.simulation.construction.site import Site, carried
@@ -17,6 +16,7 @@ from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.forces import elastic_forces
 from poropetsc.simulation.discrete.rollers import initial_stress, roller_loads, roller_work
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for_cells
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.observables.derived import Unloaded
@@ -68,13 +68,22 @@ class LaterModel(Model):
         u, p = map(whole.restricted, (domain.u_space, domain.p_space), site.first)
         return Unloaded(self.unloaded_pressure, Fields.of(0.0, u, p), site.stress_in(domain))
 
-    @property
+    @cached_property
     def effective_at_rest(self) -> Law | None:
+        return self._at_rest(shown=False)
+
+    @cached_property
+    def shown_at_rest(self) -> Law | None:
+        return self._at_rest(shown=True)
+
+    def _at_rest(self, *, shown: bool) -> Law | None:
         domain, site = self.domain, self._past.site
         stress = site.stress_in(domain)
         if stress is None or site.strained is None:
             return stress
-        return partial(_sum, stress, partial(_unstrained, domain, _strained(domain, site)))
+        strained = _strained(domain, site)
+        hooke = hooke_for_cells(domain, strained, shown=shown)
+        return partial(_sum, stress, partial(_unstrained, domain, hooke, strained))
 
     @cached_property
     def locked_in(self) -> SeparableLoad:
@@ -125,8 +134,8 @@ def _strained(domain: Domain, site: Site) -> np.ndarray:
     return site.strained[domain.mesh.whole_cells] * original[:, None, None]
 
 
-def _unstrained(domain: Domain, strained: np.ndarray, at: Context) -> np.ndarray:
-    return -laws.hooke(at.within, domain.strain_of(at, strained[at.batch.cells]))
+def _unstrained(domain: Domain, hooke: Hooke, strained: np.ndarray, at: Context) -> np.ndarray:
+    return -hooke(at.within, domain.strain_of(at, strained[at.batch.cells]))
 
 
 def _sum(first: Law, second: Law, at: Context) -> np.ndarray:

@@ -16,6 +16,7 @@ from poropetsc.physics.terms import Context, Law, LoadTerm, Term
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
+from poropetsc.simulation.discrete.solid_pressure import hooke_for
 
 
 class Body(NamedTuple):
@@ -32,9 +33,10 @@ class Body(NamedTuple):
         domain, geostatic = self.domain, self.domain.problem.initial.is_geostatic
         u = domain.local("displacement", self.displacement)
         p = domain.local("pressure", self.pressure - geostatic * domain.initial_pressure())
+        hooke = hooke_for(domain, u, total=True)
 
         def stress(at: Context) -> np.ndarray:
-            total = laws.hooke(at, domain.total_strain(at, u))
+            total = hooke(at, domain.total_strain(at, u))
             total = total - laws.pore_stress(at, domain.values("pressure", at.batch, p))
             if geostatic:
                 total = total - laws.pore_stress_at_rest(at.within)

@@ -35,6 +35,7 @@ from poropetsc.physics.terms import (
 from poropetsc.simulation.discrete.domain import VARIATION, Degree, Domain
 from poropetsc.simulation.discrete.lumping import leaky_facets
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.solid_pressure import softened
 from poropetsc.simulation.reuse import shared
 from poropetsc.simulation.wells.exchange import Wells
 
@@ -57,7 +58,7 @@ class Assembler:
     ) -> None:
         self.domain, self.products_suffice = domain, products_suffice
         self._fields = {name: domain.local(name, values) for name, values in (fields or {}).items()}
-        self._matrix_terms = [term for term in terms if isinstance(term, MatrixTerm)]
+        self._matrix_terms = [softened(domain, t) for t in terms if isinstance(t, MatrixTerm)]
         self._load_terms = [term for term in terms if isinstance(term, LoadTerm)]
         self._patterns: dict[tuple[Space, Space], Pattern] = {}
         self._loads: dict[Account, SeparableLoad] = {}

@@ -25,7 +25,9 @@ from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.sampling import centres_of, points_in
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Field, Law, Region
+from poropetsc.simulation.discrete.incompressible import IncompressibleCells
 from poropetsc.simulation.discrete.regions import assign_materials, cells_in, describe_cells
+from poropetsc.simulation.discrete.solid_pressure import SolidPressure
 from poropetsc.simulation.reuse import shared
 
 Degree = Callable[[Medium], int]
@@ -78,6 +80,17 @@ class Domain:
     def dry_pressures(self) -> np.ndarray:
         """The mask of the pressure's unknowns that only dry cells have. Collective."""
         return np.repeat(~self._wet_nodes[: self.p_space.owned], self.networks)
+
+    @cached_property
+    def incompressible(self) -> IncompressibleCells:
+        """Collective."""
+        return IncompressibleCells(self)
+
+    @cached_property
+    def solid_pressure(self) -> SolidPressure | None:
+        """That of the nearly incompressible cells, if there are any. Collective."""
+        cells = self.incompressible
+        return SolidPressure(self, cells.sides) if cells.exist else None
 
     def wet_part(self, group: Group) -> np.ndarray:
         """The group's (cell, local entity) pairs whose cells have pores."""

@@ -9,6 +9,7 @@ from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law, Region, strain_argument
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
+from poropetsc.simulation.discrete.solid_pressure import hooke_for_cells
 
 
 def internal_forces(
@@ -38,9 +39,10 @@ def elastic_forces(assembler: Assembler, nodal: np.ndarray) -> np.ndarray:
     many digits.
     """
     domain, forces = assembler.domain, np.zeros(assembler.domain.u_space.owned * nodal.shape[2])
+    hooke = hooke_for_cells(domain, nodal)
 
     def stress(at: Context) -> np.ndarray:
-        return laws.hooke(at, domain.strain_of(at, nodal[at.batch.cells]))
+        return hooke(at, domain.strain_of(at, nodal[at.batch.cells]))
 
     for medium, cells in domain.media():
         if domain.anywhere(nodal[cells].any()):

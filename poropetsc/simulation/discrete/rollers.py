@@ -1,7 +1,6 @@
 """The work that curved rollers do between their nodes. All functions are collective."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from poropetsc.physics.terms import Context, Law, Region
 from poropetsc.schemes.equations import Solvers
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.solid_pressure import elastic_stress
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.discrete.supports import roller_normals
 
@@ -92,8 +92,7 @@ def roller_loads(
         forces = forces.since(0.0)  # The stress at rest answers those at t = 0 already.
     for factor, part in forces.terms.items():
         u = stage.expanded(solvers.elasticity.solve(stage.reduced_force(part)))
-        strain = domain.total_strain if factor == constant(1) else domain.strain
-        stress = partial(_stress_of, strain, domain.local("displacement", u))
+        stress = elastic_stress(domain, u, total=factor == constant(1))
         for name, work in roller_work(domain, stress).items():
             loads[name] += SeparableLoad(work.size, {factor: work})
     return loads
@@ -101,9 +100,3 @@ def roller_loads(
 
 def _curved(domain: Domain) -> list[Group]:
     return [group for group, normal in roller_normals(domain).items() if normal is None]
-
-
-def _stress_of(
-    strain: Callable[[Context, np.ndarray], np.ndarray], u: np.ndarray, at: Context
-) -> np.ndarray:
-    return laws.hooke(at.within, strain(at, u))

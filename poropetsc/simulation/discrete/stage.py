@@ -16,6 +16,7 @@ from poropetsc.simulation.discrete.lumping import LumpedCells
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.supports import Supports, pressure_supports
 from poropetsc.simulation.discrete.timeline import Timeline
+from poropetsc.solvers.mixed.stiffness import MixedForm
 
 # A time after 0 at which no continuous load has moved beyond `_NOTHING` yet.
 _SOON, _NOTHING = 1e-200, 1e-40
@@ -31,7 +32,8 @@ class Blocks:
 
     @cached_property
     def A(self) -> Operator:
-        return Operator(self._assembler.stiffness)
+        stiffness, solid = self._assembler.stiffness, self._assembler.domain.solid_pressure
+        return Operator(solid.form.added_to(stiffness) if solid else stiffness)
 
 
 class Stage:
@@ -84,6 +86,16 @@ class Stage:
 
     @cached_property
     def A(self) -> PETSc.Mat:
+        return self.mixed_form.added_to(self.A0) if self.mixed_form else self.A0
+
+    @cached_property
+    def mixed_form(self) -> MixedForm | None:
+        solid = self.domain.solid_pressure
+        return solid.reduced(self.constraints) if solid else None
+
+    @cached_property
+    def A0(self) -> PETSc.Mat:
+        """A without what a solid pressure carries."""
         only_products = self.assembler.products_suffice
         reduce = reduction.reduced_operator if only_products else reduction.reduced_matrix
         return reduce(self.constraints, self.assembler.stiffness)

@@ -8,10 +8,10 @@ import numpy as np
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law
 from poropetsc.schemes.equations import Solvers
-from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
 from poropetsc.simulation.discrete.rollers import roller_work
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.solid_pressure import elastic_stress
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.ground.level import Overburden, find_overburden
 
@@ -75,24 +75,23 @@ def _by_gravity_loading(stage: Stage, solvers: Solvers) -> StressAtRest:
     loads, carried = stage.force(0.0), forces_of(domain, pushing)
     work = roller_work(domain, pushing)
     u = response(loads - carried, work)
-    settled = domain.local("displacement", u)
-    effective = partial(_with_k0, domain, settled, settled)
+    settled = elastic_stress(domain, u)
+    effective = partial(_with_k0, settled, settled)
     if work or any(medium.k0 for medium in domain.problem.media):
-        carried = carried + forces_of(domain, partial(_lateral, domain, settled))
+        carried = carried + forces_of(domain, partial(_lateral, settled))
         work = roller_work(domain, partial(laws.total_at_rest, effective))
         u = u + response(loads - carried - stage.full.A @ u, work)
-        effective = partial(_with_k0, domain, settled, domain.local("displacement", u))
+        effective = partial(_with_k0, settled, elastic_stress(domain, u))
     return StressAtRest(effective, carried + stage.full.A @ u, work)
 
 
-def _with_k0(domain: Domain, settled: np.ndarray, u: np.ndarray, at: Context) -> np.ndarray:
-    elastic = laws.hooke(at.within, domain.strain(at, u))
-    return elastic + _lateral(domain, settled, at) if at.medium.k0 else elastic
+def _with_k0(settled: Law, elastic: Law, at: Context) -> np.ndarray:
+    return elastic(at) + _lateral(settled, at) if at.medium.k0 else elastic(at)
 
 
-def _lateral(domain: Domain, settled: np.ndarray, at: Context) -> np.ndarray:
-    """What K₀ adds to the elastic stress of the local displacement `settled`."""
+def _lateral(settled: Law, at: Context) -> np.ndarray:
+    """What K₀ adds to the elastic stress of the `settled` ground."""
     within, up = at.within, laws.vertical(at.problem)
-    vertical = (laws.hooke(within, domain.strain(at, settled)) * up).sum(axis=(-2, -1))
+    vertical = (settled(at) * up).sum(axis=(-2, -1))
     excess = laws.k0(within) - laws.elastic_k0(within)
     return (excess * vertical)[..., None, None] * (np.eye(3) - up)

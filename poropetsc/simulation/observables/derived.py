@@ -11,6 +11,7 @@ from poropetsc.physics import laws
 from poropetsc.physics.coulomb import coulomb_stress
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for
 from poropetsc.simulation.state import Fields
 
 _ROWS, _COLUMNS = (["xyz".index(pair[side]) for pair in TENSOR_COMPONENTS] for side in (0, 1))
@@ -41,6 +42,7 @@ class _Local(NamedTuple):
     p: np.ndarray
     held: np.ndarray
     at_rest: Law | None
+    hooke: Hooke
 
 
 class Derived:
@@ -74,8 +76,8 @@ class Derived:
         if self._before is None and {"excess_pressure", "coulomb"}.intersection(self._names):
             first = self._unloaded()
             pressure = self._domain.local("pressure", first.pressure)
-            self._before = pressure, self._local(first.stressed, first.at_rest)
-        return partial(self._evaluate, self._local(fields, at_rest))
+            self._before = pressure, self._local(first.stressed, first.at_rest, total=False)
+        return partial(self._evaluate, self._local(fields, at_rest, total=True))
 
     def finish(self, averages: np.ndarray, dry: np.ndarray) -> dict[str, np.ndarray]:
         """The fields by name, from `(points, block_size)`. The `dry` points have no pressure."""
@@ -98,10 +100,14 @@ class Derived:
             fields["coulomb"] = now - before
         return fields
 
-    def _local(self, fields: Fields, at_rest: Law | None) -> _Local:
+    def _local(self, fields: Fields, at_rest: Law | None, *, total: bool) -> _Local:
         local = self._domain.local
         p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
-        return _Local(local("displacement", fields.displacement), p, held, at_rest)
+        u = local("displacement", fields.displacement)
+        hooke: Hooke = laws.hooke
+        if self._sizes.keys() & {*_TENSORS, "on_fault"}:
+            hooke = hooke_for(self._domain, u, total=total, shown=True)
+        return _Local(u, p, held, at_rest, hooke)
 
     def _evaluate(self, now: _Local, at: Context) -> np.ndarray:
         """`(cells, points, block_size)`."""
@@ -141,7 +147,7 @@ class Derived:
             for p in (state.p, state.held)
         )
         initial = state.at_rest(at) if state.at_rest else laws.initial_stress(within)
-        total = laws.hooke(within, strain) + initial - felt
+        total = state.hooke(within, strain) + initial - felt
         missed = self._unresolved(at) if domain.problem.initial.is_geostatic else 0
         return [total + shown, total - missed]
 

@@ -32,14 +32,14 @@ class Observer:
         return grid_of(self._output.space, self._model.domain.materials, self._used_arrays())
 
     def fields(self, state: State) -> dict[str, np.ndarray]:
-        return self._output.fields(state.fields, self._model.effective_at_rest)
+        return self._output.fields(state.fields, self._model.shown_at_rest)
 
     def cell_fields(self) -> dict[str, np.ndarray]:
         """The arrays on the grid's cells that change in time."""
         return {}
 
     def probe_row(self, state: State) -> dict[str, float]:
-        return self._probes(state.fields, self._model.effective_at_rest) | self._wells(state)
+        return self._probes(state.fields, self._model.shown_at_rest) | self._wells(state)
 
     def balance_row(self, state: State, dug: np.ndarray | None) -> dict[str, float]:
         volumes = state.balance | ({} if dug is None else {"dug": dug})

@@ -8,6 +8,7 @@ from poropetsc.linalg import Operator, diagonal_of, inner
 from poropetsc.physics import laws
 from poropetsc.schemes.bdf import Step
 from poropetsc.simulation.discrete.equations import StageEquations
+from poropetsc.simulation.discrete.solid_pressure import hooke_for
 from poropetsc.simulation.state import Fields
 
 # Differences below this many times the solver's tolerance, of the whole solution, are its noise.
@@ -85,8 +86,9 @@ class Ranges:
         sizes = self._sizes(np.abs(self._quantities(displacement, pressure)))
         domain, largest = self._domain, sizes[STRESSES]
         u, p = domain.local("displacement", displacement), domain.local("pressure", pressure)
+        hooke = hooke_for(domain, u)
         for at in domain.at():
-            effective = laws.hooke(at, domain.strain(at, u))
+            effective = hooke(at, domain.strain(at, u))
             total = effective - laws.pore_stress(at, domain.values("pressure", at.batch, p))
             largest = np.maximum(largest, [np.abs(stress).max() for stress in (effective, total)])
         sizes[STRESSES] = parallel.largest_of_each(domain.comm, largest)
