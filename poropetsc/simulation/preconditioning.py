@@ -46,6 +46,8 @@ _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
 # the root of λ / μ, so factoring pays for much longer.
 _SMALL_IF_MIXED = {2: 300_000, 3: 20_000}
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
+# From this coupling on all steps are coupled, and in 2D factors stay ahead for longer.
+_SOIL, _SMALL_IF_SOIL = 10.0, 40_000
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
