@@ -1,8 +1,6 @@
 """Takes hold of the output folder, so that no run overwrites results or shares it with another."""
 
 import errno
-import fcntl
-import logging
 import os
 import re
 from collections.abc import Iterator
@@ -15,14 +13,14 @@ from poropetsc.exceptions import InputError
 from poropetsc.parallel import together
 from poropetsc.results import disk, hdf5
 from poropetsc.results.format import ALL_FILES, CHECKPOINT, FILES, SOLUTION, SUMMARY
+from poropetsc.results.lock import locked
 from poropetsc.results.summary import read_summary
 
-_LOCK = ".poropetsc.lock"
-# What MPI-IO keeps beside a file while it opens or holds it, and leaves there if it is killed.
-_MPI_SCRATCH = re.compile(
-    rf"\.*({re.escape(SOLUTION)}|{re.escape(CHECKPOINT)})(\.partial)?"
-    r"((-\d+)+\.lock|\.(locktest|data|metadata|shfp)(\.\d+)+)"
-)
+# Partial files, and what MPI-IO keeps beside an open file and leaves there if it is killed.
+_SHARED_FILE = rf"\.*({re.escape(SOLUTION)}|{re.escape(CHECKPOINT)})"
+_PARTIAL = r"(\.[0-9a-f]{8})?\.partial"
+_MPI_SCRATCH = r"((-\d+)+\.lock|\.(locktest|data|metadata|shfp)(\.\d+)+)"
+_LEFTOVER = re.compile(rf"\.{_SHARED_FILE}{_PARTIAL}|{_SHARED_FILE}({_PARTIAL})?{_MPI_SCRATCH}")
 
 
 @contextmanager
@@ -31,10 +29,11 @@ def claim(comm: MPI.Intracomm, folder: Path, *, force: bool, resume: bool) -> It
 
     Results in it stay as they are, and a new folder that is still empty is removed again.
     """
-    if len(os.fsencode(folder)) > hdf5.LONGEST_FOLDER and not hdf5.DESCRIPTORS.is_dir():
+    if not (hdf5.suits_mpi_io(folder) or hdf5.DESCRIPTORS.is_dir()):
         raise InputError(
-            f"{folder}: MPI-IO cannot write to a path of over {hdf5.LONGEST_FOLDER} bytes. "
-            "Start the run closer to the folder, and name it by a relative path."
+            f"{folder}: MPI-IO cannot write to a path with a colon, or of over "
+            f"{hdf5.LONGEST_FOLDER} bytes. Start the run closer to the folder, and name it by a "
+            "relative path."
         )
     with ExitStack() as stack:
         with together(comm):
@@ -82,7 +81,7 @@ def _take(folder: Path, stack: ExitStack) -> None:
             missing.mkdir(exist_ok=True)
             if missing == folder:
                 stack.callback(_remove_if_empty, folder)
-        stack.enter_context(_locked(folder))
+        stack.enter_context(locked(folder))
         if not os.access(folder, os.W_OK):  # A killed run may have left the lock's file.
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     except OSError as error:
@@ -91,37 +90,6 @@ def _take(folder: Path, stack: ExitStack) -> None:
         ) from None
     _remove_leftovers(folder)
     stack.callback(_remove_leftovers, folder)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Hold a lock that the system releases if the process dies."""
-    path = folder / _LOCK
-    with path.open("a") as file:
-        if not _acquire(file.fileno(), path):
-            raise InputError(
-                f"{folder}: another run is writing to this folder. "
-                "Wait for it to end, or choose another folder."
-            )
-        try:
-            yield
-        finally:
-            path.unlink(missing_ok=True)
-
-
-def _acquire(descriptor: int, path: Path) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        # A run that was just ending may have unlinked the file since it was opened.
-        return os.path.samestat(os.fstat(descriptor), path.stat())
-    except (BlockingIOError, FileNotFoundError):
-        return False
-    except OSError:
-        logging.getLogger("poropetsc").warning(
-            "warning: %s: the file system has no locks, so make sure that no other run writes here",
-            path.parent,
-        )
-        return True
 
 
 def _protect_results(folder: Path, resume: bool) -> None:
@@ -143,6 +111,7 @@ def _ended_before_checkpoint(folder: Path) -> bool:
 
 
 def _check_visible(folder: Path, rank: int) -> None:
+    disk.refresh(folder.parent)
     if not folder.is_dir():
         raise InputError(
             f"{folder}: rank {rank} cannot see this folder. "
@@ -155,7 +124,7 @@ def _remove_leftovers(folder: Path) -> None:
     for name in ALL_FILES:
         disk.partial(folder / name).unlink(missing_ok=True)
     for path in folder.glob("*"):  # unlike iterdir, it bears a folder that has gone
-        if _MPI_SCRATCH.fullmatch(path.name):
+        if _LEFTOVER.fullmatch(path.name):
             path.unlink(missing_ok=True)
 
 

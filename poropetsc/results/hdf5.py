@@ -20,11 +20,12 @@ from poropetsc.exceptions import InputError
 from poropetsc.parallel import on_first_rank, together
 from poropetsc.results import disk
 from poropetsc.results.format import check_version
+from poropetsc.unlocked import open_hdf5
 
 OURS = "poropetsc"  # The group with the format version and all else that is not VTK's.
 
 _METADATA_BYTES = 4096  # An upper bound, for each dataset or group.
-LONGEST_FOLDER = 200  # Open MPI 4 copies a file's path, and more, into 256 bytes unchecked.
+LONGEST_FOLDER = 190  # Open MPI 4 copies a file's path, and more, into 256 bytes unchecked.
 DESCRIPTORS = Path("/proc/self/fd")  # where an open folder has a short name
 
 
@@ -55,6 +56,19 @@ Attributes = Mapping[str, Mapping[str, Any]]  # by group
 Blocks = dict[str, tuple[int, np.ndarray]]  # By dataset: this rank's first row, and its rows.
 
 
+def fresh_partial(comm: MPI.Intracomm, path: Path) -> Path:
+    """Where all ranks build the file that is to replace `path`. Collective.
+
+    No name serves twice: to an NFS client, it might still stand for the file of the last time.
+    """
+    return disk.partial(path.with_name(f"{path.name}.{comm.bcast(os.urandom(4).hex())}"))
+
+
+def suits_mpi_io(folder: Path) -> bool:
+    """ROMIO takes all before a colon for the name of a file system."""
+    return len(os.fsencode(folder)) <= LONGEST_FOLDER and ":" not in str(folder)
+
+
 def create(
     comm: MPI.Intracomm, path: Path, datasets: Datasets, attributes: Attributes
 ) -> h5py.File:
@@ -71,7 +85,8 @@ def write_alone(path: Path, arrays: Datasets, attributes: Attributes) -> None:
 
 def open_parallel(comm: MPI.Intracomm, path: Path) -> h5py.File:
     """Open a file for `write_rows`. Collective, as is closing it."""
-    if len(os.fsencode(path.parent)) <= LONGEST_FOLDER:
+    if suits_mpi_io(path.parent):
+        disk.refresh(path.parent)
         return h5py.File(path, "r+", driver="mpio", comm=comm)
     with together(comm):
         folder = os.open(path.parent, os.O_RDONLY)
@@ -101,20 +116,21 @@ def write_rows(comm: MPI.Intracomm, file: h5py.File, blocks: Blocks) -> None:
             _write_collectively(dataset, first, np.ascontiguousarray(rows, dataset.dtype))
 
 
-def commit(comm: MPI.Intracomm, path: Path) -> None:
+def commit(comm: MPI.Intracomm, partial: Path, path: Path) -> None:
     """Put a closed partial file on the disk, and then in the place of `path`. Collective."""
     with together(comm):
-        disk.sync(disk.partial(path))
-    on_first_rank(comm, disk.install_durably, path)
+        disk.sync(partial)
+    on_first_rank(comm, disk.install_durably, path, partial)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     """Open one of our files on this rank alone, even while a run writes to it."""
+    disk.refresh(path.parent)
     if not path.is_file():
         raise InputError(f"{path}: no such file. Name a folder that `poropetsc run` has written.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             check_version(path, int(file[OURS].attrs["format"]))
             yield file
     except (OSError, KeyError) as error:
@@ -144,8 +160,7 @@ def _try_size(path: Path, datasets: Datasets) -> None:
 
 def _lay_out(path: Path, datasets: Datasets, attributes: Attributes) -> None:
     _try_size(path, datasets)
-    # The earliest file format has no "open for writing" flag that a kill would leave set.
-    with h5py.File(path, "w", libver="earliest", locking=False) as file:
+    with open_hdf5(path, "w") as file:
         for group, values in attributes.items():
             file.require_group(group).attrs.update(values)
         for name, item in datasets.items():

@@ -13,6 +13,7 @@ from poropetsc.parallel import DistributedLookup, offset, on_first_rank, togethe
 from poropetsc.results import disk, hdf5, vtk_cells
 from poropetsc.results import layout as names
 from poropetsc.results.layout import Layout
+from poropetsc.unlocked import open_hdf5
 
 if TYPE_CHECKING:
     from poropetsc.simulation.observables.fields import OutputGrid
@@ -52,11 +53,11 @@ class SolutionWriter:
         arrays, shapes = _mesh_arrays(comm, grid, layout)
         layout = replace(layout, arrays=shapes)
         writer = cls(comm, path, layout, offset(comm, len(grid.points)), [0.0])
-        file = writer._create_partial(layout)
+        partial, file = writer._create_partial(layout)
         geometry = _geometry(comm, grid, writer._first_point)
         hdf5.write_rows(comm, file, geometry | arrays | writer._blocks(0, fields))
         file.close()
-        on_first_rank(comm, disk.install, path)
+        on_first_rank(comm, disk.install, path, partial)
         writer._published = 1
         return writer
 
@@ -106,17 +107,18 @@ class SolutionWriter:
         """Copy the file into one with room for `capacity` steps, which records `case`."""
         self.publish()
         layout = replace(self.layout, capacity=capacity, case=case)
-        target = self._create_partial(layout)
-        with h5py.File(self._path, "r", locking=False) as source:
+        partial, target = self._create_partial(layout)
+        with open_hdf5(self._path) as source:
             for name, filled in (layout.geometry() | layout.history(self.count)).items():
                 _copy(self._comm, source, target, name, filled.shape[0])
         target.close()
-        hdf5.commit(self._comm, self._path)
+        hdf5.commit(self._comm, partial, self._path)
         self.layout = layout
 
-    def _create_partial(self, layout: Layout) -> h5py.File:
+    def _create_partial(self, layout: Layout) -> tuple[Path, h5py.File]:
         datasets, attributes = layout.datasets(self._times), layout.attributes(self.count)
-        return hdf5.create(self._comm, disk.partial(self._path), datasets, attributes)
+        partial = hdf5.fresh_partial(self._comm, self._path)
+        return partial, hdf5.create(self._comm, partial, datasets, attributes)
 
     def _blocks(self, step: int, fields: Mapping[str, np.ndarray]) -> hdf5.Blocks:
         first = step * self.layout.points + self._first_point
