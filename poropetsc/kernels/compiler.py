@@ -24,6 +24,7 @@ _FLAGS = (
     "-fPIC",
 )
 _TUNINGS = (("-march=native",), ("-mcpu=native",), ())
+_DIGEST_BYTES = 32
 
 
 class CompilerMissing(Exception):
@@ -32,11 +33,16 @@ class CompilerMissing(Exception):
 
 def load_library(source: str, comm: MPI.Intracomm) -> ctypes.CDLL | None:
     """The compiled text, or None on every rank if any has no working compiler. Collective."""
-    # Rank 0 goes first, so that the others find its work in the cache.
-    library = _load(source) if comm.rank == 0 else None
-    if not comm.bcast(library is not None):
-        return None
-    library = library or _load(source)
+    command = (*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS)
+    name = hashlib.sha256(repr((command, _processor(), source)).encode()).hexdigest()[:24] + ".so"
+    # One rank fetches or compiles the library for all that have its kind of processor.
+    names, library = comm.allgather(name), None
+    for wanted in dict.fromkeys(names):
+        root = names.index(wanted)
+        binary = _obtain(command, source, _cache_folder(), name) if comm.rank == root else None
+        binary = comm.bcast(binary, root=root)
+        if binary and wanted == name:
+            library = _load(binary)
     return library if comm.allreduce(library is not None, op=MPI.LAND) else None
 
 
@@ -72,28 +78,53 @@ def _c_value(value: object) -> object:
     return ctypes.c_long(int(value)) if isinstance(value, int | np.integer) else value
 
 
-def _load(source: str) -> ctypes.CDLL | None:
-    command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS]
-    name = hashlib.sha256(repr((command, _processor(), source)).encode()).hexdigest()[:24] + ".so"
-    with suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "poropetsc"
-        with suppress(OSError):
-            return ctypes.CDLL(str(folder / name))
-        folder.mkdir(parents=True, exist_ok=True)
-        return _build(command, source, folder / name)
-    with suppress(OSError), tempfile.TemporaryDirectory() as scratch:
-        return _build(command, source, Path(scratch) / name)
+def _cache_folder() -> Path | None:
+    with suppress(RuntimeError):  # The user may have no home.
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "poropetsc"
     return None
 
 
-def _build(command: list[str], source: str, target: Path) -> ctypes.CDLL | None:
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-        text, draft = Path(folder) / "kernel.c", Path(folder) / target.name
+@cache
+def _obtain(command: tuple[str, ...], source: str, folder: Path | None, name: str) -> bytes | None:
+    """A library's bytes. In the cache their digest follows them, since a torn one would crash."""
+    if folder is None:
+        return _compile(command, source)
+    with suppress(OSError):
+        kept = (folder / name).read_bytes()
+        if hashlib.sha256(binary := kept[:-_DIGEST_BYTES]).digest() == kept[-_DIGEST_BYTES:]:
+            return binary
+    if compiled := _compile(command, source):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                Path(scratch, name).write_bytes(compiled + hashlib.sha256(compiled).digest())
+                Path(scratch, name).replace(folder / name)
+    return compiled
+
+
+def _compile(command: tuple[str, ...], source: str) -> bytes | None:
+    with suppress(OSError), tempfile.TemporaryDirectory() as folder:
+        text, target = Path(folder, "kernel.c"), Path(folder, "kernel.so")
         text.write_text(source)
         for tuning in _TUNINGS:
-            arguments = [*command, *tuning, str(text), "-o", str(draft)]
+            arguments = [*command, *tuning, str(text), "-o", str(target)]
             if subprocess.run(arguments, capture_output=True, check=False).returncode == 0:
-                return ctypes.CDLL(str(draft.replace(target)))
+                return target.read_bytes()
+    return None
+
+
+@cache
+def _load(binary: bytes) -> ctypes.CDLL | None:
+    """Map a private copy: over NFS, a mapped file that another node replaces ends the process."""
+    with suppress(OSError, AttributeError):
+        # It stays open, since the loader knows a library by its path.
+        descriptor = os.memfd_create("poropetsc-kernel")
+        with os.fdopen(descriptor, "wb", closefd=False) as file:
+            file.write(binary)
+        return ctypes.CDLL(f"/proc/self/fd/{descriptor}")
+    with suppress(OSError), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        Path(folder, "kernel.so").write_bytes(binary)
+        return ctypes.CDLL(str(Path(folder, "kernel.so")))
     return None
 
 
