@@ -5,9 +5,14 @@ This runs at every import of the package, so it imports nothing slow.
 
 import os
 import sys
-from importlib.machinery import EXTENSION_SUFFIXES
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 DEBIAN_PETSC = Path("/usr/lib/petscdir")
 
@@ -15,8 +20,6 @@ DEBIAN_PETSC = Path("/usr/lib/petscdir")
 _SHARED_MEMORY = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
 _TRANSPORT_PARAMETERS = ("pml", "btl", "mtl")
 _SINGLETON_PARAMETERS = ("ess_singleton_isolated", "orte_top_session_dir", "orte_tmpdir_base")
-_SESSION_FOLDER = "OMPI_MCA_orte_top_session_dir"
-_SESSION_PREFIX = "ompi.poropetsc."
 
 # Innermost launcher first: within a SLURM job, mpiexec starts its daemons with srun.
 _LAUNCHERS = {
@@ -25,6 +28,10 @@ _LAUNCHERS = {
     "SLURM_STEP_NUM_TASKS": "srun",
 }
 _OTHER_LAUNCHERS = ("PMIX_RANK", "PMI_RANK", "ALPS_APP_PE")
+# What tells an MPI library that it is a task of a step of SLURM.
+_OF_THE_STEP = ("SLURM_STEP", "PMIX_", "PMI_")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_NAMESPACE", "PMI_RANK", "PMI_FD")
+_USERS_OWN = "PMIX_MCA_"
 
 
 def prepare() -> None:
@@ -35,7 +42,25 @@ def prepare() -> None:
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
     # Every BLAS falls back on this when its own variable is not set.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    _configure_open_mpi()
+    _leave_interactive_step()
+    sys.meta_path.insert(0, _StartOfMPI())
+
+
+def open_mpi_settings() -> dict[str, str]:
+    """The variables that Open MPI is to start with, beyond the user's own."""
+    if not _on_one_node():
+        return {}
+    chosen = _users_parameters()
+    settings = dict(_SHARED_MEMORY) if chosen.isdisjoint(_TRANSPORT_PARAMETERS) else {}
+    if not _launched() and chosen.isdisjoint(_SINGLETON_PARAMETERS):
+        # For a lone process, Open MPI 4 would start a daemon that listens on the network.
+        settings["OMPI_MCA_ess_singleton_isolated"] = "1"
+        # All such processes call themselves job 0, and would delete each other's scratch files.
+        scratch = os.environ.get("TMPDIR") or "/tmp"
+        settings["OMPI_MCA_orte_top_session_dir"] = (
+            f"{scratch}/ompi.poropetsc.{os.urandom(6).hex()}"
+        )
+    return settings
 
 
 def launcher_mismatch(comm_size: int) -> str | None:
@@ -56,42 +81,71 @@ def launcher_mismatch(comm_size: int) -> str | None:
 def _add_debian_petsc() -> None:
     """Put Debian's petsc4py on the path: the one under PETSC_DIR, or the newest real one."""
     named = [Path(os.environ["PETSC_DIR"])] if "PETSC_DIR" in os.environ else []
-    for tree in named + sorted(DEBIAN_PETSC.glob("petsc3*/*-real"), reverse=True):
+    narrow, wide = (DEBIAN_PETSC.glob(f"{name}*/*-real") for name in ("petsc3", "petsc64-"))
+    for tree in named + sorted(narrow, reverse=True) + sorted(wide, reverse=True):
         packages = tree / "lib/python3/dist-packages"
         if (packages / f"petsc4py/lib/PETSc{EXTENSION_SUFFIXES[0]}").exists():
             sys.path.append(str(packages))
             return
 
 
-def _configure_open_mpi() -> None:
-    if not _on_one_node():
-        _forget_shared_memory()
+class _StartOfMPI:
+    """An import hook that has Open MPI's settings in the environment only while MPI starts.
+
+    Left there, they would confine to one node any other MPI program that a script starts.
+    """
+
+    _loader: Any
+
+    def find_spec(self, name: str, path: Sequence[str] | None, *_: object) -> ModuleSpec | None:
+        if name == "petsc4py.lib":  # PETSc would start MPI by itself.
+            with suppress(ImportError):
+                import_module("mpi4py.MPI")
+        if name != "mpi4py.MPI":
+            return None
+        others = (finder for finder in sys.meta_path if not isinstance(finder, _StartOfMPI))
+        spec: Any = next(filter(None, (finder.find_spec(name, path) for finder in others)), None)
+        if spec:
+            self._loader, spec.loader = spec.loader, self
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        with _set_for_now(open_mpi_settings()):
+            return self._loader.create_module(spec)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        with _set_for_now(open_mpi_settings()):
+            self._loader.exec_module(module)
+
+
+@contextmanager
+def _set_for_now(settings: dict[str, str]) -> Iterator[None]:
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name in settings:
+            del os.environ[name]
+
+
+def _leave_interactive_step() -> None:
+    """What is typed into `srun -n 4 --pty bash` runs alone, though it inherits a rank of four."""
+    if "SLURM_PTY_PORT" not in os.environ:
         return
-    chosen = _users_parameters()
-    if chosen.isdisjoint(_TRANSPORT_PARAMETERS):
-        os.environ.update(_SHARED_MEMORY)
-    inherited = _SESSION_PREFIX in os.environ.get(_SESSION_FOLDER, "")
-    if not _launched() and (inherited or chosen.isdisjoint(_SINGLETON_PARAMETERS)):
-        _go_without_daemon()
-
-
-def _go_without_daemon() -> None:
-    """Keep Open MPI 4 from starting, for a lone process, a daemon that listens on the network."""
-    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-    # All such processes call themselves job 0, and would delete each other's scratch files.
-    _take_own_session_folder()
-    os.register_at_fork(after_in_child=_take_own_session_folder)
-
-
-def _take_own_session_folder() -> None:
-    scratch = os.environ.get("TMPDIR") or "/tmp"
-    os.environ[_SESSION_FOLDER] = f"{scratch}/{_SESSION_PREFIX}{os.urandom(6).hex()}"
-
-
-def _forget_shared_memory() -> None:
-    """Drop what a script that imported this package has passed on to its mpiexec."""
-    if _SHARED_MEMORY.items() <= os.environ.items():
-        for name in _SHARED_MEMORY:
+    try:
+        task = Path("/proc", os.environ["SLURM_TASK_PID"])
+        arguments = (task / "cmdline").read_bytes().split(b"\0")[1:-1]
+        given = os.fsdecode((task / "environ").read_bytes()).split("\0")
+    except (KeyError, OSError):
+        return
+    if not all(word.startswith(b"-") for word in arguments):  # It runs a script or a command.
+        return
+    ranks = (f"{name}={os.environ[name]}" for name in _RANKS if name in os.environ)
+    if "MPI_LOCALNRANKS" in os.environ or not set(ranks) <= set(given):  # An mpiexec came between.
+        return
+    for name in list(os.environ):
+        if name.startswith(_OF_THE_STEP) and not name.startswith(_USERS_OWN):
             del os.environ[name]
 
 
