@@ -10,9 +10,9 @@ from petsc4py import PETSc
 
 from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.ordering import curve_order
+from poropetsc.mesh.partitioners import CURVE, choose_partitioner
 from poropetsc.parallel import AllToAllPlan, ReduceByKey
 
-_PARTITIONERS = {"ptscotch": "PT-Scotch", "parmetis": "ParMETIS", "chaco": "Chaco"}
 # Graph partitioners leave ranks empty, or fail, with fewer cells a rank than about this.
 _FEWEST_CELLS = 4
 # DMPlex goes round a quadrilateral, and has the first face of a solid point outwards.
@@ -100,17 +100,10 @@ def _partition(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """Return the cells in curve order, the rank of each cell, and notes. Collective."""
     order = curve_order(mesh.coordinates.mean(axis=1))
     even_cuts = np.argsort(order) * mesh.comm.size // mesh.total_cells
+    name, notes = choose_partitioner()
     if mesh.comm.size == 1 or mesh.total_cells < _FEWEST_CELLS * mesh.comm.size:
         return order, even_cuts, ()
-    name = next(filter(_is_installed, _PARTITIONERS), None)
-    method = _PARTITIONERS[name] if name else "a space-filling curve"
-    note = f"This PETSc has no PT-Scotch, so the mesh was partitioned with {method}."
-    ranks = _plex_ranks(mesh, name) if name else even_cuts
-    return order, ranks, () if name == "ptscotch" else (note,)
-
-
-def _is_installed(package: str) -> bool:
-    return PETSc.Sys.hasExternalPackage(package)
+    return order, even_cuts if name == CURVE else _plex_ranks(mesh, name), notes
 
 
 def _plex_ranks(mesh: Mesh, partitioner: str) -> np.ndarray:
