@@ -8,34 +8,23 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Literal, NamedTuple
 
 import poropetsc
-from poropetsc import environment
+from poropetsc import environment, installation
 from poropetsc.cli import console
 from poropetsc.running.failure import FAILED
 
 HELP = "check the installation: versions, MPI, parallel HDF5 and solvers"
 
-_FROM_PIP = {
-    "numpy": "numpy",
-    "scipy": "scipy",
-    "basix": "fenics-basix",
-    "pydantic": "pydantic",
-    "pint": "pint",
-    "rich": "rich",
-    "matplotlib": "matplotlib",
-}
+_FROM_PIP = ("numpy", "scipy", "basix", "pydantic", "pint", "rich", "matplotlib")
 # PETSc's name for each optional package, and what a run does without it.
 _PETSC_PACKAGES = {
     "mumps": "direct solves fall back to PETSc's own, slower factorisation",
     "ptscotch": "meshes are partitioned by a simpler method",
 }
-_PARALLEL_H5PY = (
-    "Install Debian's python3-h5py and python3-h5py-mpi, and remove any h5py that pip has put in "
-    "front of them; or build it: CC=mpicc HDF5_MPI=ON pip install --no-binary=h5py h5py"
-)
 
 
 class Finding(NamedTuple):
@@ -52,6 +41,12 @@ Check = Callable[[ModuleType], Iterator[Finding]]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+    parser.add_argument(
+        "--install",
+        type=Path,
+        metavar="DIR",
+        help="make a working environment in DIR, from Debian's packages; uses sudo if need be",
+    )
     parser.epilog = (
         "Start it as you would start a run, under mpiexec or srun, to check the launcher too. "
         "The exit status is 1 if it finds a problem; warnings do not count."
@@ -59,12 +54,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if arguments.install:
+        from poropetsc.cli.installer import install
+
+        with console.making_room_for_json(arguments.json):
+            install(arguments.install)
+        if arguments.json:
+            console.emit_json({"ok": True, "findings": []})
+        return 0
     findings = list(examine())
     healthy = all(finding.status != "problem" for finding in findings)
     # Under the wrong launcher every process is rank 0 of its own MPI.
     if not console.launcher_rank():
         document = {"ok": healthy, "findings": [each._asdict() for each in findings]}
-        console.report(document, "\n".join(map(_describe, findings)), arguments.json)
+        console.report(document, _describe(findings), arguments.json)
     # A launcher kills rank 0, printed or not, as soon as another rank leaves with a failure.
     return 0 if healthy or console.launcher_rank() else FAILED
 
@@ -73,29 +76,39 @@ def examine() -> Iterator[Finding]:
     """Check everything that a run needs. Collective, since it starts MPI."""
     yield Finding("poropetsc", "ok", poropetsc.__version__)
     yield Finding("python", "ok", f"{platform.python_version()}, {sys.executable}")
-    for module, distribution in _FROM_PIP.items():
-        yield from _load(module, _version, f"pip install {distribution}")
-    yield from _load("mpi4py.MPI", _mpi, "Install Debian's python3-mpi4py, or pip install mpi4py")
-    yield from _load(
-        "petsc4py.PETSc", _petsc, "Install Debian's python3-petsc4py-real, or pip install petsc4py"
-    )
-    yield from _load("h5py", _h5py, _PARALLEL_H5PY)
-    yield from _load("gmsh", _version, "Install Debian's python3-gmsh, or pip install gmsh")
+    for module in _FROM_PIP:
+        yield from _load(module, _version)
+    yield from _load("mpi4py.MPI", _mpi)
+    yield from _load("petsc4py.PETSc", _petsc)
+    yield from _load("h5py", _h5py)
+    yield from _load("gmsh", _version)
     yield _compiler()
 
 
-def _describe(finding: Finding) -> str:
-    line = f"{finding.status:8}{finding.name:11}{finding.detail}"
-    return f"{line}\n{'':19}{finding.cure}" if finding.cure else line
+def _describe(findings: list[Finding]) -> str:
+    """Mending one package at a time breaks others, so all share one recipe, which comes last."""
+    lines, recipe = [], installation.recipe()
+    for finding in findings:
+        lines.append(f"{finding.status:8}{finding.name:11}{finding.detail}")
+        if finding.cure and finding.cure != recipe:
+            lines.append(f"{'':19}{finding.cure}")
+    if any(finding.cure == recipe for finding in findings):
+        lines += ["", recipe]
+    return "\n".join(lines)
 
 
-def _load(name: str, check: Check, cure: str) -> Iterator[Finding]:
+def _unfit(name: str, detail: str) -> Finding:
+    return Finding(name, "problem", detail, installation.recipe())
+
+
+def _load(name: str, check: Check) -> Iterator[Finding]:
     try:
         module = import_module(name)
     except Exception as error:  # A broken binary package can raise anything.
-        if "numpy" in str(error) and name != "numpy":
-            cure = "It was built for another NumPy. Uninstall the one that pip has put in front."
-        yield Finding(name.partition(".")[0], "problem", f"does not import: {error}", cure)
+        detail = f"does not import: {installation.first_line(error)}"
+        if "numpy" in str(error).lower() and name != "numpy":
+            detail += " (it was built for another NumPy)"
+        yield _unfit(name.partition(".")[0], detail)
     else:
         yield from check(module)
 
@@ -123,29 +136,28 @@ def _petsc(petsc: ModuleType) -> Iterator[Finding]:
     version = petsc.Sys.getVersion()
     scalar, index = np.dtype(petsc.ScalarType), np.dtype(petsc.IntType)
     detail = f"PETSc {'.'.join(map(str, version))}, {scalar} scalars, {index} indices"
-    if scalar != np.float64:
-        cure = "Use a real, double-precision PETSc; check what PETSC_DIR and PETSC_ARCH select"
-        yield Finding("petsc4py", "problem", detail, cure)
-    elif version < (3, 18):
-        yield Finding("petsc4py", "problem", detail, "Use PETSc 3.18 or later")
+    if fault := installation.petsc_fault():
+        yield _unfit("petsc4py", fault)
     else:
         yield Finding("petsc4py", "ok", detail)
-        yield from (_petsc_package(petsc, package) for package in _PETSC_PACKAGES)
+        yield from (_petsc_package(package) for package in _PETSC_PACKAGES)
 
 
-def _petsc_package(petsc: ModuleType, package: str) -> Finding:
-    if petsc.Sys.hasExternalPackage(package):
+def _petsc_package(package: str) -> Finding:
+    from poropetsc.mesh.partitioners import is_usable
+
+    if is_usable(package):
         return Finding(package, "ok", "in PETSc")
-    detail = f"not in this PETSc: {_PETSC_PACKAGES[package]}"
+    detail = f"not in this PETSc, or broken: {_PETSC_PACKAGES[package]}"
     return Finding(package, "warning", detail, f"Configure PETSc with --download-{package}")
 
 
 def _h5py(h5py: ModuleType) -> Iterator[Finding]:
     versions = f"{h5py.version.version} on HDF5 {h5py.version.hdf5_version}"
-    if h5py.get_config().mpi:
-        yield Finding("h5py", "ok", f"{versions}, parallel")
+    if fault := installation.h5py_fault():
+        yield _unfit("h5py", fault)
     else:
-        yield Finding("h5py", "problem", f"{versions}, serial", _PARALLEL_H5PY)
+        yield Finding("h5py", "ok", f"{versions}, parallel")
 
 
 def _compiler() -> Finding:
