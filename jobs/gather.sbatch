@@ -4,6 +4,6 @@
 #SBATCH --time=10
 # Collects the results of other jobs, on one core. The arguments are those of Python.
 # shellcheck source=jobs/common.sh
-source "${POROPETSC_JOBS:?submit this job with jobs/submit}/common.sh"
+source "${1:?submit this job with jobs/submit}/common.sh"
 
 "$PYTHON" "$@"
