@@ -1,6 +1,7 @@
 """C text is compiled once, kept, and done without where that fails."""
 
 import ctypes
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,3 +42,18 @@ def test_one_rank_without_a_compiler_leaves_all_without(comm, tmp_path, monkeypa
     if comm.rank == comm.size - 1:
         monkeypatch.setenv("CC", "no-such-compiler")
     assert load_library(SOURCE, comm) is None
+
+
+def test_without_a_cache_one_rank_compiles_once(comm, shared_tmp, monkeypatch):
+    (shared_tmp / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(shared_tmp / "file"))
+    monkeypatch.setenv("CC", f"""sh -c 'echo >> {shared_tmp}/calls; cc "$@"' -""")
+    for _ in range(2):
+        assert entries(load_library(SOURCE, comm)) == TABLE.ravel().tolist()
+    assert (shared_tmp / "calls").read_text() == "\n"
+
+
+def test_no_file_of_the_cache_is_mapped(comm, shared_tmp, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(shared_tmp))
+    assert entries(load_library(SOURCE + " ", comm)) == TABLE.ravel().tolist()
+    assert str(shared_tmp) not in Path("/proc/self/maps").read_text()

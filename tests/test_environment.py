@@ -17,13 +17,13 @@ SHARED_MEMORY = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
 
 @pytest.fixture
 def prepared(monkeypatch, tmp_path):
-    """Return what the environment holds after prepare(), starting from the given one."""
+    """Return what the environment holds as MPI starts, beginning with the given one."""
 
     def prepare(given):
         monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path)} | given)
-        monkeypatch.setattr(os, "register_at_fork", lambda **_: None)
+        monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
         environment.prepare()
-        return os.environ
+        return os.environ | environment.open_mpi_settings()
 
     return prepare
 
@@ -53,8 +53,13 @@ def test_a_job_that_may_span_nodes_keeps_its_network(prepared, job):
     assert open_mpi(prepared(job)) == {}
 
 
-def test_a_job_on_two_nodes_started_from_a_lone_script_keeps_its_network(prepared):
-    assert SHARED_MEMORY.keys().isdisjoint(prepared(prepared({}) | MPIEXEC_ON_TWO_NODES))
+@pytest.mark.parametrize("start", ["import mpi4py.MPI", "import petsc4py; petsc4py.init()"])
+def test_no_setting_of_open_mpi_reaches_a_program_that_a_script_starts(start):
+    script = f"import os, poropetsc; os.system('env'); {start}; os.system('env')"
+    done = launch.execute([sys.executable, "-c", script])
+    assert done.stdout.count("H5PY_ALWAYS_USE_MPI=") == 2, done.stderr
+    for ours in ("OMPI_MCA_btl=", "OMPI_MCA_pml=", "singleton_isolated=", "top_session_dir="):
+        assert ours not in done.stdout
 
 
 @pytest.mark.parametrize("name", ["OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl"])
@@ -77,7 +82,7 @@ def test_blas_gets_one_thread_unless_the_user_says_otherwise(prepared):
 def test_lone_processes_never_share_a_scratch_folder(prepared):
     parent = prepared({})
     folder = "OMPI_MCA_orte_top_session_dir"
-    assert prepared(parent)[folder] != parent[folder]
+    assert prepared({})[folder] != parent[folder]
     assert prepared({folder: "/mine"})[folder] == "/mine"
 
 
@@ -129,8 +134,9 @@ def test_launcher_mismatch(prepared, job, size, blamed):
     assert message is None if blamed is None else blamed in message
 
 
-def test_a_lone_process_starts_no_daemon_and_opens_no_port():
-    script = "import poropetsc, mpi4py.MPI; print(flush=True); input()"
+@pytest.mark.parametrize("start", ["mpi4py.MPI", "petsc4py.PETSc"])
+def test_a_lone_process_starts_no_daemon_and_opens_no_port(start):
+    script = f"import poropetsc, {start}; print(flush=True); input()"
     with subprocess.Popen(
         [sys.executable, "-c", script],
         env=launch.environment(),

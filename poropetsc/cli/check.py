@@ -10,6 +10,7 @@ from poropetsc.cli.console import emit_json, making_room_for_json, say
 from poropetsc.cli.materials import material_rows
 from poropetsc.environment import launcher_mismatch
 from poropetsc.exceptions import InputError
+from poropetsc.installation import require_fit_stack
 from poropetsc.running.failure import all_or_abort
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
 
     if message := launcher_mismatch(MPI.COMM_WORLD.size):
         raise InputError(message)
+    require_fit_stack()
     with (
         making_room_for_json(arguments.json),
         closing(open_simulation(on_same_site(case, MPI.COMM_WORLD), MPI.COMM_WORLD)) as simulation,

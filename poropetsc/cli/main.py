@@ -7,8 +7,8 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 import poropetsc
@@ -70,8 +70,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(error: BaseException) -> int:
     """Print the error once, and return its exit status."""
-    launched = console.launcher_rank() is not None and find_spec("mpi4py")
-    if launched or "mpi4py.MPI" in sys.modules:
+    if console.launcher_rank() is not None:
+        with suppress(Exception):  # It may be what has failed.
+            import_module("mpi4py.MPI")
+    if sys.modules.get("mpi4py.MPI"):
         from mpi4py import MPI
 
         failure.abort_unless_shared(MPI.COMM_WORLD, error)

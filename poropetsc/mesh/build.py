@@ -14,7 +14,7 @@ from poropetsc.exceptions import InputError
 from poropetsc.mesh.box import BRICK_CELLS, box_mesh
 from poropetsc.mesh.distribution import distribute, share_outline
 from poropetsc.mesh.files.reading import read_mesh
-from poropetsc.mesh.limits import check_size
+from poropetsc.mesh.limits import FieldSizes, check_size
 from poropetsc.mesh.mesh import Mesh, on_axis
 from poropetsc.mesh.reference import Element
 from poropetsc.mesh.refinement import refine
@@ -22,35 +22,45 @@ from poropetsc.mesh.selection import add_geometric_groups, add_tagged_groups
 from poropetsc.parallel import together
 
 MeshReader = Callable[[Path], Mesh]
+_LOWEST = FieldSizes()
 
 
 def build_mesh(
-    settings: MeshSettings, comm: MPI.Intracomm, key: str = "mesh", read: MeshReader | None = None
+    settings: MeshSettings,
+    comm: MPI.Intracomm,
+    key: str = "mesh",
+    read: MeshReader | None = None,
+    fields: FieldSizes = _LOWEST,
 ) -> Mesh:
     """Build, partition and refine the mesh. Collective, and so is any InputError.
 
     `key`, such as "column.toml: mesh", starts the messages. `read` stands in for the reader: it is
-    called on rank 0 with the mesh file, and returns the whole mesh, scaled.
+    called on rank 0 with the mesh file, and returns the whole mesh, scaled. A mesh that is too
+    large for the `fields` is refused.
     """
     if settings.box is not None:
-        mesh = _from_box(settings.box, settings, comm, key)
+        mesh = _from_box(settings.box, settings, fields, comm, key)
     else:
         read = read or partial(read_mesh, scale=settings.scale, key=f"{key}.file")
-        mesh = _from_file(settings, comm, key, read)
+        mesh = _from_file(settings, fields, comm, key, read)
     return add_geometric_groups(mesh, settings.groups or {}, f"{key}.groups")
 
 
-def _from_box(box: Box, settings: MeshSettings, comm: MPI.Intracomm, key: str) -> Mesh:
+def _from_box(
+    box: Box, settings: MeshSettings, fields: FieldSizes, comm: MPI.Intracomm, key: str
+) -> Mesh:
     if settings.axisymmetric:
         _check_plane(len(box.cells), key)
     cells = math.prod(box.cells) * len(BRICK_CELLS[box.cell])
-    check_size(Element(box.cell), cells, settings.refine, comm, f"{key}.box")
+    check_size(Element(box.cell), cells, settings.refine, fields, comm, f"{key}.box")
     # Refining the box gives the same cells as a finer box, which is faster and better balanced.
     counts = [count << settings.refine for count in box.cells]
     return box_mesh([settings.scale * length for length in box.size], counts, box.cell, comm)
 
 
-def _from_file(settings: MeshSettings, comm: MPI.Intracomm, key: str, read: MeshReader) -> Mesh:
+def _from_file(
+    settings: MeshSettings, fields: FieldSizes, comm: MPI.Intracomm, key: str, read: MeshReader
+) -> Mesh:
     with together(comm):
         whole = read(cast(Path, settings.file)) if comm.rank == 0 else None
         if whole is not None and settings.axisymmetric:
@@ -62,7 +72,7 @@ def _from_file(settings: MeshSettings, comm: MPI.Intracomm, key: str, read: Mesh
     del whole  # so that rank 0 lets go of it once it is distributed
     cell = Element(mesh.cell_type, mesh.geometry_degree)
     culprit = "refine" if settings.refine else "file"
-    check_size(cell, mesh.total_cells, settings.refine, comm, f"{key}.{culprit}")
+    check_size(cell, mesh.total_cells, settings.refine, fields, comm, f"{key}.{culprit}")
     mesh = distribute(mesh)
     for _ in range(settings.refine):
         mesh = refine(mesh)

@@ -20,7 +20,7 @@ _CELLS_PER_VERTEX = {"triangle": 2, "quadrilateral": 1, "tetrahedron": 6, "hexah
 _RUN_PER_MESH = 4
 
 
-class Fields(NamedTuple):
+class FieldSizes(NamedTuple):
     """The degrees of the two fields, and the number of pressures."""
 
     displacement: int = 1
@@ -28,7 +28,7 @@ class Fields(NamedTuple):
     networks: int = 1
 
     @classmethod
-    def of(cls, case: "Case") -> "Fields":
+    def of(cls, case: "Case") -> "FieldSizes":
         return cls(case.elements.displacement, case.elements.pressure, len(case.model.networks))
 
     def unknowns_per_vertex(self, dim: int) -> int:
@@ -36,7 +36,7 @@ class Fields(NamedTuple):
 
 
 def check_size(
-    cell: Element, cells: int, refine: int, fields: Fields, comm: MPI.Intracomm, key: str
+    cell: Element, cells: int, refine: int, fields: FieldSizes, comm: MPI.Intracomm, key: str
 ) -> None:
     """Refuse `cells`, refined `refine` times, if no run could hold them. Collective."""
     count = cells * 2 ** (cell.dim * refine)

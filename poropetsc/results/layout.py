@@ -12,6 +12,7 @@ import numpy as np
 
 from poropetsc.results.format import VERSION
 from poropetsc.results.hdf5 import OURS, Blank, Datasets, Growing, text
+from poropetsc.unlocked import open_hdf5
 
 POINTS = "VTKHDF/Points"
 CONNECTIVITY = "VTKHDF/Connectivity"
@@ -53,7 +54,7 @@ def set_times(path: Path, times: Sequence[float]) -> None:
     VTK's reader overruns its memory if there are more times than `NSteps`, so not even a kill
     between the two changes may leave it so.
     """
-    with h5py.File(path, "r+", locking=False) as file:
+    with open_hdf5(path, "r+") as file:
         stored = file[TIMES]
         kept = min(len(stored), len(times))
         stored.resize((kept,))

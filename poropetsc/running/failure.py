@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from poropetsc.exceptions import InputError, PoropetscError
+from poropetsc.installation import failed_import
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -35,6 +36,8 @@ def describe(error: BaseException) -> str:
     petsc = sys.modules.get("petsc4py.PETSc")
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
+    if message := failed_import(error):
+        return message
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, PoropetscError | OSError):

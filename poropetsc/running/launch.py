@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 from mpi4py import MPI
 
 from poropetsc.case.schema import Case
 from poropetsc.environment import launcher_mismatch
-from poropetsc.exceptions import InputError, PoropetscError
+from poropetsc.exceptions import InputError
+from poropetsc.installation import require_fit_stack
 from poropetsc.parallel import on_first_rank, together
 from poropetsc.results.checkpoint import Record, fetch_rows
 from poropetsc.results.folder import bring_back, claim, discard_old, set_aside
@@ -82,8 +82,7 @@ def _check_request(force: bool, resume: bool) -> None:
         raise InputError("--force starts again and --resume goes on. Give only one of them.")
     if message := launcher_mismatch(MPI.COMM_WORLD.size):
         raise InputError(message)
-    if not h5py.get_config().mpi:
-        raise PoropetscError("h5py was built without MPI. `poropetsc doctor` says how to mend it.")
+    require_fit_stack()
 
 
 class _Launch:

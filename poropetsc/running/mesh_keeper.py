@@ -11,6 +11,7 @@ from mpi4py import MPI
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.build import build_mesh
+from poropetsc.mesh.limits import FieldSizes
 from poropetsc.mesh.mesh import Mesh, fingerprint, refined_fingerprint
 from poropetsc.mesh.sources import changed_files
 from poropetsc.results import disk
@@ -45,7 +46,7 @@ class MeshKeeper:
     def load(self, comm: MPI.Intracomm, record: Record | None) -> Mesh:
         """The mesh for a new run, or that of the checkpoint with this record. Collective."""
         read = partial(self._for_resume, record) if record else self.for_start
-        return build_mesh(self._case.mesh, comm, self._key, read)
+        return build_mesh(self._case.mesh, comm, self._key, read, FieldSizes.of(self._case))
 
     def install(self) -> None:
         """Give the copy its name, if this launch has made one. For rank 0."""

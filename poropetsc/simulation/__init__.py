@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -13,6 +14,7 @@ from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError, SolveError
 from poropetsc.garbage import free_dropped_objects
 from poropetsc.mesh.build import build_mesh
+from poropetsc.mesh.limits import FieldSizes
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.terms import Term
 from poropetsc.schemes.control import PlannedSteps, later
@@ -69,7 +71,8 @@ class Simulation:
             self._of_stage = stack.enter_context(ExitStack())
             with self._phase("mesh"):
                 key = f"{case.origin}: mesh"
-                self.mesh = mesh = load_mesh() if load_mesh else build_mesh(case.mesh, comm, key)
+                build = partial(build_mesh, case.mesh, comm, key, fields=FieldSizes.of(case))
+                self.mesh = mesh = (load_mesh or build)()
             self.notes.add(*case.notes, *mesh.notes, *grids_beside_mesh(case, mesh))
             with self._phase("assembly"):
                 if case.is_staged or inherited:

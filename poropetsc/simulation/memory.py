@@ -15,6 +15,7 @@ _BYTES_PER_SOLID_ENTRY = 10  # of the coupling, and of the stiffness where it is
 _BYTES_PER_FLOW_ENTRY = 320
 _BYTES_PER_FILL = {2: 150, 3: 420}  # with the workspace of the factorisation
 _BYTES_OF_RESPONSES = 900  # for each displacement, in the basis that goes with factors
+_BYTES_OF_SOLID_PRESSURE = 2500  # likewise: its matrices, and the directions of two Krylov methods
 _FEWER = "Use fewer cells or lower degrees"
 
 
@@ -36,6 +37,8 @@ def check_memory(domain: Domain, method: str, origin: str, *, two_levels: bool =
         needed += _BYTES_PER_FILL[dim] * _fill(stored.total * dim, dim)
     if direct:
         needed += _BYTES_OF_RESPONSES * displacements
+    elif domain.incompressible.exist:
+        needed += _BYTES_OF_SOLID_PRESSURE * displacements
     if needed > 2 * (available := available_bytes(domain.comm)):
         cure = ', set solver.method = "multigrid"' if direct else ""
         raise InputError(

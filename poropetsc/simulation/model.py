@@ -54,7 +54,8 @@ class Model:
         if domain.has_dry_cells:
             self.unknowns -= domain.comm.allreduce(int(domain.dry_pressures.sum()))
         self.method = preconditioning.choose_method(domain, case.solver.method)
-        self.estimated_bytes = check_memory(domain, self.method, case.origin)
+        two_levels = self.method == "multigrid" and preconditioning.has_two_levels(domain)
+        self.estimated_bytes = check_memory(domain, self.method, case.origin, two_levels=two_levels)
         only_products = preconditioning.needs_only_products(domain, self.method)
         earlier = before.stage if before else None
         self.stage = stage = discretise(

@@ -85,6 +85,14 @@ def needs_only_products(domain: Domain, method: str) -> bool:
     return method == "multigrid" and domain.u_space.element.degree > 1 and not own_preconditioner
 
 
+def has_two_levels(domain: Domain) -> bool:
+    """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
+    if domain.u_space.element.degree == 1 or not has_mumps():
+        return False
+    unknowns = domain.space(1).total * domain.dim
+    return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
+
+
 class StageSolvers(Solvers):
     """Factors or multigrid for the operators of a stage. All methods are collective.
 
@@ -132,12 +140,7 @@ class StageSolvers(Solvers):
 
     @cached_property
     def _two_levels(self) -> bool:
-        """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
-        domain = self._stage.domain
-        if domain.u_space.element.degree == 1 or not has_mumps():
-            return False
-        unknowns = domain.space(1).total * domain.dim
-        return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
+        return has_two_levels(self._stage.domain)
 
     @cached_property
     def flow(self) -> Preconditioner:

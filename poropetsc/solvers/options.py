@@ -43,7 +43,8 @@ def blaming_options() -> Iterator[None]:
 
 def replaces_solvers() -> bool:
     """Whether an option names a type of solver, rather than only tuning or watching one."""
-    return any(name.endswith("_type") for name in PETSc.Options().getAll())
+    names = PETSc.Options().getAll().keys() - {"petscpartitioner_type"}
+    return any(name.endswith("_type") for name in names)
 
 
 def _reports(name: str) -> bool:

@@ -8,7 +8,9 @@ import pytest
 from mpi4py import MPI
 from support import launch
 
+from poropetsc import installation
 from poropetsc.cli import doctor
+from poropetsc.mesh import partitioners
 
 ESSENTIAL = {"numpy", "basix", "mpi4py", "launcher", "petsc4py", "h5py", "gmsh"}
 
@@ -20,7 +22,7 @@ def by_name(report):
 @pytest.fixture
 def diagnose(capsys):
     def run():
-        status = doctor.main(argparse.Namespace(json=True))
+        status = doctor.main(argparse.Namespace(json=True, install=None))
         report = json.loads(capsys.readouterr().out)
         assert report["ok"] == (status == 0)
         return status, by_name(report)
@@ -36,6 +38,7 @@ def fake_petsc(monkeypatch):
         )
         petsc = SimpleNamespace(Sys=system, ScalarType=scalar, IntType=np.int32)
         monkeypatch.setitem(sys.modules, "petsc4py.PETSc", petsc)
+        monkeypatch.setattr(partitioners, "is_usable", system.hasExternalPackage)
 
     return install
 
@@ -67,23 +70,23 @@ def test_serial_h5py_is_a_problem(diagnose, monkeypatch):
     status, findings = diagnose()
     assert status == 1
     assert findings["h5py"]["detail"].endswith("serial")
-    assert "HDF5_MPI=ON" in findings["h5py"]["cure"]
+    assert findings["h5py"]["cure"] == installation.recipe()
 
 
 @pytest.mark.parametrize(
-    ("build", "seen", "cure"),
+    ("build", "seen", "need"),
     [
         ({"scalar": np.complex128}, "complex128", "real"),
         ({"scalar": np.float32}, "float32", "double"),
         ({"version": (3, 15, 5)}, "3.15.5", "3.18"),
     ],
 )
-def test_unfit_petsc_is_a_problem(diagnose, fake_petsc, build, seen, cure):
+def test_unfit_petsc_is_a_problem(diagnose, fake_petsc, build, seen, need):
     fake_petsc(**build)
     status, findings = diagnose()
     assert status == 1
     assert seen in findings["petsc4py"]["detail"]
-    assert cure in findings["petsc4py"]["cure"]
+    assert need in findings["petsc4py"]["detail"]
 
 
 @pytest.mark.parametrize("package", ["mumps", "ptscotch"])
@@ -101,19 +104,16 @@ def test_a_missing_compiler_is_a_warning(diagnose, monkeypatch):
     assert (status, findings["compiler"]["status"]) == (0, "warning")
 
 
-@pytest.mark.parametrize(
-    ("module", "cure"),
-    [("basix", "fenics-basix"), ("petsc4py.PETSc", "petsc4py-real"), ("gmsh", "python3-gmsh")],
-)
+@pytest.mark.parametrize("module", ["basix", "petsc4py.PETSc", "gmsh"])
 def test_a_missing_package_is_a_problem_and_the_rest_is_still_checked(
-    diagnose, monkeypatch, module, cure
+    diagnose, monkeypatch, module
 ):
     monkeypatch.setitem(sys.modules, module, None)
     status, findings = diagnose()
     name = module.partition(".")[0]
     assert status == 1
     assert [each for each in findings if findings[each]["status"] == "problem"] == [name]
-    assert cure in findings[name]["cure"]
+    assert findings[name]["cure"] == installation.recipe()
 
 
 def test_a_replaced_numpy_is_named_as_the_cause(diagnose, monkeypatch, tmp_path):
@@ -122,4 +122,4 @@ def test_a_replaced_numpy_is_named_as_the_cause(diagnose, monkeypatch, tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     status, findings = diagnose()
     assert status == 1
-    assert "another NumPy" in findings["h5py"]["cure"]
+    assert "another NumPy" in findings["h5py"]["detail"]

@@ -1,17 +1,14 @@
 """The scripts of jobs/ under a real SLURM."""
 
-import csv
-import json
 import math
-import shutil
-import tempfile
-from pathlib import Path
+import os
+import shlex
+import sys
 
 import numpy as np
 import pytest
-from support import launch
 from support.processes import listening_addresses
-from support.slurm import NOT_ON_LOOPBACK, SCRIPT, Cluster
+from support.slurm import SCRIPT, Cluster, rows_of, started_by, summary_in
 
 # The elements hold this solution exactly, so every error is that of the time stepping.
 CASE = """
@@ -30,32 +27,14 @@ LONG = 600  # steps: enough for a signal to arrive in mid-run
 
 @pytest.fixture(scope="module")
 def slurm():
-    if not (shutil.which("sbatch") and shutil.which("slurmd", path="/usr/sbin")):
-        pytest.skip("SLURM is not installed; `scripts/slurm install` does that")
-    # Not one of pytest's folders: the path of a socket must be short.
-    with tempfile.TemporaryDirectory(prefix="slurm-") as folder:
-        started = launch.execute([SCRIPT, "start", folder])
-        if started.returncode == NOT_ON_LOOPBACK:
-            pytest.skip(started.stderr)
-        assert started.returncode == 0, started.stderr
-        yield Path(folder)
-        assert launch.execute([SCRIPT, "stop", folder]).returncode == 0
+    with started_by(SCRIPT) as folder:
+        yield folder
 
 
 @pytest.fixture
 def cluster(slurm, tmp_path):
     (tmp_path / "my case.toml").write_text(CASE)
     return Cluster(slurm / "slurm.conf", tmp_path)
-
-
-def summary_in(folder):
-    path = folder / "summary.json"
-    return json.loads(path.read_text()) if path.exists() else {}
-
-
-def rows_of(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize("daemon", ["slurmctld", "slurmd"])
@@ -90,6 +69,26 @@ def test_the_time_limit_sends_the_signal(cluster):
     assert cluster.outcome(job) == ["FAILED"]
     assert summary_in(cluster.folder / "out")["stopped_by"] == "SIGUSR1"
     assert "Not finished after 0 requeues" in cluster.logs()
+
+
+def test_a_job_needs_no_variable_and_its_ranks_get_the_modules(cluster):
+    loaded = {"PYTHONPATH": os.environ.get("PYTHONPATH", ""), "OMPI_MCA_mpi_yield_when_idle": "1"}
+    exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in loaded.items())
+    site = f"""load_modules() {{ export {exports} MODULE=loaded; }}
+    LAUNCHER+=(bash -c 'echo "module: $MODULE"; exec "$@"' -)"""
+    (job,) = cluster.submit("run", "--export=NONE", "--", "my case.toml", "out", site=site)
+    assert cluster.outcome(job) == ["COMPLETED"], cluster.logs()
+    assert "module: loaded" in cluster.logs()
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_a_run_typed_into_an_interactive_step_is_serial(cluster, plugin):
+    typed = shlex.join([sys.executable, "-m", "poropetsc", "run", "my case.toml", "-o", "out"])
+    (cluster.folder / "typed").write_text(f"{typed}; exit\n")
+    shell = f"srun -n 4 --mpi={plugin} --pty bash --norc"
+    shown = cluster.call("bash", "-c", f"script -qec '{shell}' /dev/null < typed")
+    summary = summary_in(cluster.folder / "out")
+    assert (summary.get("status"), summary.get("ranks")) == ("finished", 1), shown
 
 
 def test_a_failed_run_is_not_requeued(cluster):

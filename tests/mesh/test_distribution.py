@@ -17,7 +17,7 @@ from support.meshes import (
     volume,
 )
 
-from poropetsc.mesh import distribution
+from poropetsc.mesh import partitioners
 from poropetsc.mesh.box import box_mesh
 from poropetsc.mesh.refinement import refine
 
@@ -101,7 +101,7 @@ def test_tetrahedra_are_cut_along_their_shortest_diagonal(nodes):
 @pytest.mark.parametrize("installed", [True, False])
 def test_partition_is_even_and_compact(comm, monkeypatch, installed):
     if not installed:
-        monkeypatch.setattr(distribution, "_is_installed", lambda package: False)
+        monkeypatch.setattr(partitioners, "is_usable", lambda package: False)
     points, cells = points_and_cells(box_mesh([1, 1], [30, 30], "triangle", MPI.COMM_SELF))
     mesh = spread(
         model(points, block("triangle", np.random.default_rng(2).permutation(cells))), comm

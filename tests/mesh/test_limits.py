@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 from support.meshes import build
+from support.runs import make_case
 
+import poropetsc
 from poropetsc.exceptions import InputError
 from poropetsc.mesh import limits
 
@@ -50,3 +52,12 @@ def test_memory_limit_of_an_enclosing_control_group_counts(monkeypatch):
 def test_axisymmetric_box_must_be_plane(comm):
     with pytest.raises(InputError, match="mesh.axisymmetric: the mesh is 3D"):
         build(comm, box=cube(1), axisymmetric=True)
+
+
+def test_the_unknowns_of_higher_degrees_count(comm, monkeypatch, shared_tmp):
+    monkeypatch.setattr(PETSc, "IntType", np.int32)
+    monkeypatch.setattr(limits, "machine_bytes", lambda: 10**15)
+    monkeypatch.delattr("poropetsc.mesh.build.box_mesh")
+    box = 'mesh.box={size = [1, 1], cells = [16700, 16700], cell = "triangle"}'
+    with pytest.raises(InputError, match=r"2.51e\+09 unknowns.* 32-bit"):  # 9 to a vertex
+        poropetsc.run(make_case(comm, shared_tmp, box), shared_tmp / "out")

@@ -10,6 +10,8 @@ PACKAGE = launch.CHECKOUT / "poropetsc"
 LAYERS = [
     "exceptions",
     "environment",
+    "installation",
+    "unlocked",
     "parallel",
     "garbage",
     "linalg",

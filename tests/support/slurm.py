@@ -1,14 +1,22 @@
-"""Submits the scripts of jobs/ to the SLURM that scripts/slurm has started."""
+"""Submits the scripts of jobs/ to the SLURM that scripts/slurm or scripts/hosts has started."""
 
+import csv
+import json
 import shlex
+import shutil
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
+import pytest
 from support import launch
 
 SCRIPT = launch.CHECKOUT / "scripts" / "slurm"
+HOSTS = launch.CHECKOUT / "scripts" / "hosts"
 SUBMIT = launch.CHECKOUT / "jobs" / "submit"
-NOT_ON_LOOPBACK = 3
+CANNOT_START_HERE = 3
 
 _LAUNCHERS = {
     "srun": "srun --mpi=pmix",
@@ -18,16 +26,43 @@ _LAUNCHERS = {
 _ENDED = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"}
 
 
-class Cluster:
-    """A user who works in `folder`, where the jobs' logs appear."""
+@contextmanager
+def started_by(script):
+    """The folder of a running SLURM. The test is skipped where there can be none."""
+    if not (shutil.which("sbatch") and shutil.which("slurmd", path="/usr/sbin")):
+        pytest.skip("SLURM is not installed; `scripts/slurm install` does that")
+    # Not one of pytest's folders: the path of a socket must be short.
+    with tempfile.TemporaryDirectory(prefix="slurm-") as folder:
+        started = launch.execute([script, "start", folder])
+        if started.returncode == CANNOT_START_HERE:
+            pytest.skip(started.stderr)
+        assert started.returncode == 0, started.stderr
+        try:
+            yield Path(folder)
+        finally:
+            assert launch.execute([script, "stop", folder]).returncode == 0
 
-    def __init__(self, configuration, folder):
-        self.folder = folder
+
+def summary_in(folder):
+    path = folder / "summary.json"
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def rows_of(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+class Cluster:
+    """A user who works in `folder`, where the jobs' logs appear. `login` starts each command."""
+
+    def __init__(self, configuration, folder, login=()):
+        self.folder, self._login = folder, login
         self._site = folder / "site.sh"
         self._settings = {"SLURM_CONF": configuration, "POROPETSC_SITE": self._site}
 
     def call(self, *words):
-        result = launch.execute(words, cwd=self.folder, env=self._settings)
+        result = launch.execute([*self._login, *words], cwd=self.folder, env=self._settings)
         assert result.returncode == 0, result.stderr
         return result.stdout
 

@@ -10,6 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from poropetsc.exceptions import InputError
+from poropetsc.installation import recipe
 from poropetsc.mesh.files.budget import check_readable
 from poropetsc.mesh.files.model import Block, FileModel
 from poropetsc.mesh.files.msh_format import clean_msh
@@ -80,8 +81,11 @@ def _errors(output: str) -> list[str]:
 
 
 def _failure(output: str, status: int, kind: str) -> str:
-    if "No module named 'gmsh'" in output:
-        return "reading it needs Gmsh's Python module. Install it: `pip install gmsh`."
+    if re.search(r"^    import gmsh$", output, re.MULTILINE):
+        cause = output.strip().splitlines()[-1]
+        return (
+            f"reading it needs Gmsh's Python module, which does not import ({cause}).\n{recipe()}"
+        )
     others = re.sub(r".*Warning +: .*", "", output).strip().splitlines()
     if reasons := _errors(output) or others[-1:]:
         reason = reasons[0].strip()

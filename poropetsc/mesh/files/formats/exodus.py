@@ -92,9 +92,9 @@ def _opened(builder: ModelBuilder) -> Iterator[_Variables]:
     with builder.path.open("rb") as stream:
         magic = stream.read(4)
     if magic == b"\x89HDF":
-        import h5py
+        from poropetsc.unlocked import open_hdf5
 
-        with h5py.File(builder.path, "r", locking=False) as file:
+        with open_hdf5(builder.path) as file:
             yield _Variables(file, builder.budget)
     elif magic in (b"CDF\x01", b"CDF\x02"):
         from scipy.io import netcdf_file

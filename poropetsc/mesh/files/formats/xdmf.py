@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import h5py
 import numpy as np
 
 from poropetsc.exceptions import InputError
@@ -17,6 +16,7 @@ from poropetsc.mesh.files.formats.hdf5_arrays import read_dataset
 from poropetsc.mesh.files.formats.numerals import parse_numbers
 from poropetsc.mesh.files.formats.vtk_cells import CellList, add_cell_list, uniform_cells
 from poropetsc.mesh.files.model import Arrays
+from poropetsc.unlocked import open_hdf5
 
 # The names of a cell type, its code in a mixed list, VTK's code, and its nodes if they are fixed.
 _TYPES = [
@@ -140,7 +140,7 @@ def _read(builder: ModelBuilder, item: Element) -> np.ndarray:
         return parse_numbers(text, float).reshape(shape)
     if kind == "HDF":
         file, _, name = text.rpartition(":")
-        with h5py.File(builder.budget.admit(builder.path.parent / file), "r", locking=False) as h5:
+        with open_hdf5(builder.budget.admit(builder.path.parent / file)) as h5:
             return read_dataset(h5[name], builder.budget).reshape(shape)
     if kind != "BINARY" or item.get("Compression", "Raw") != "Raw":
         raise InputError(f"this DataItem in the format {kind} is not supported. {_CURE}")
