@@ -17,8 +17,10 @@ from poropetsc.kernels.float32.vectors import stride_of
 # 256 bits. Wider lanes gain little, and are slow where the processor lacks them.
 _LANES, _FLOAT32_LANES = 4, 8
 
+_AXIAL_MODULI = 3
 _SAME_DIGITS = 10  # to which reference coordinates on one line agree
 # For reference points, batches of all cells with λ and μ, and with α, along the last axis.
+# Anisotropic loops take the rest of the C file's `Map` after λ and μ, and two numbers for each α.
 Coefficients = Callable[[np.ndarray], Iterable[tuple[Batch, np.ndarray, np.ndarray]]]
 
 
@@ -38,7 +40,7 @@ class PackedCells(ctypes.Structure):
 
 
 class CellLoops:
-    """Isotropic elasticity and its coupling, on a mesh that is not axisymmetric.
+    """Elasticity and its coupling, on a mesh that is not axisymmetric.
 
     `uniform` says that the coefficients are constant in each cell. Creating it is collective.
     """
@@ -52,13 +54,14 @@ class CellLoops:
         coefficients: Coefficients,
         *,
         uniform: bool,
+        anisotropic: bool = False,
     ) -> None:
-        self.u, self.p = u, p
+        self.u, self.p, self._anisotropic = u, p, anisotropic
         uniform = uniform and geometry.affine
         points, self._tables, weight = _tables(u.space.element, p.space.element, degree, uniform)
         # Not one of the tables' points, which may lie on a face where a property jumps.
         where = quadrature(u.space.element.cell_type, degree)[0][:1] if uniform else points
-        maps, biot = _maps(u, p, coefficients, where, weight)
+        maps, biot = _maps(u, p, coefficients, where, weight, anisotropic=anisotropic)
         self._maps_in_cell = maps.shape[1]
         self.cells = PackedCells(_LANES, u.space.cell_nodes, maps, p.space.cell_nodes, biot)
 
@@ -67,6 +70,7 @@ class CellLoops:
         points, nodes, slopes = tables["GRADIENT"].shape
         sizes = {"POINTS": points, "NODES": nodes, "DIM": dim, "MAPS": self._maps_in_cell}
         sizes |= {"QUADRATIC": slopes > dim, "MIXED": "MASS" in tables, "SINGLE": float32}
+        sizes["ANISOTROPIC"] = self._anisotropic
         sizes["LINE_POINTS"], sizes["LINE_NODES"] = tables.get("VALUE", np.empty((0, 0))).shape
         if float32:
             # Without what concerns the pressure, more cases share a library.
@@ -85,8 +89,8 @@ class CellLoops:
     def float32_cells(self, scale: float) -> PackedCells:
         """The cells of `scale` times A, in single precision."""
         nodes = self.u.space.cell_nodes
-        factors = np.append(np.full(self.u.block_size**2, np.sqrt(scale)), 1.0)
-        maps = self.cells.maps()[: len(nodes)] * factors
+        maps = self.cells.maps()[: len(nodes)].copy()
+        maps[..., : self.u.block_size**2] *= np.sqrt(scale)
         return PackedCells(_FLOAT32_LANES, nodes, maps.astype(np.float32))
 
 
@@ -135,18 +139,26 @@ def _line_tables(
 
 
 def _maps(
-    u: Operand, p: Operand, coefficients: Coefficients, points: np.ndarray, weight: float
+    u: Operand,
+    p: Operand,
+    coefficients: Coefficients,
+    points: np.ndarray,
+    weight: float,
+    *,
+    anisotropic: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The C file's `Map` and `biot` for each cell and point."""
     shape = (len(u.space.cell_nodes), len(points))
-    maps, biot = np.empty((*shape, u.block_size**2 + 1)), np.empty((*shape, p.block_size))
+    entries = u.block_size**2
+    maps = np.empty((*shape, entries + 1 + anisotropic * (_AXIAL_MODULI + u.block_size)))
+    biot = np.empty((*shape, p.block_size * (1 + anisotropic)))
     with parallel.together(u.space.comm):
         for batch, moduli, alpha in coefficients(points):
             inverse, measure = batch.inverse_jacobian, batch.measure[..., None]
-            lame, shear = np.split(moduli, 2, axis=-1)
+            lame, shear, axial, axis = np.split(moduli, [1, 2, 2 + _AXIAL_MODULI], axis=-1)
             root = np.sqrt(weight * measure * shear)
-            maps[batch.cells, :, :-1] = root * inverse.reshape(*inverse.shape[:2], -1)
-            maps[batch.cells, :, -1:] = lame / shear
+            maps[batch.cells, :, :entries] = root * inverse.reshape(*inverse.shape[:2], -1)
+            maps[batch.cells, :, entries:] = np.concatenate([lame / shear, axial / shear, axis], -1)
             biot[batch.cells] = alpha * measure / root
     return maps, biot
 

@@ -5,6 +5,7 @@
  *   PRESSURE[POINTS][P_NODES]        integrates a pressure against what is known at the points
  *   MASS[POINTS][POINTS]             if MIXED, the points are interpolation nodes with this matrix
  * MAPS is 1 if geometry and material are constant in a cell, and POINTS otherwise.
+ * If ANISOTROPIC, the material has an axis n, and Biot's tensor is biot[0] I + biot[1] n n'.
  * A QUADRATIC simplex has the mass matrix I + 1, and one more slope, which is to be taken from each
  * of the others. Those are the slopes in barycentric coordinates, of which most are zero.
  */
@@ -14,6 +15,10 @@ typedef lanes Tensors[POINTS][DIM][DIM];
 typedef struct {
     lanes inverse[DIM][DIM]; /* reference coordinates by physical ones, times a root of the stiffness */
     lanes lame;              /* in units of the shear modulus */
+#if ANISOTROPIC
+    lanes cross, sliding, axial; /* what the axis adds, in the same units; see `respond` */
+    lanes axis[DIM];
+#endif
 } Map;
 
 typedef struct {
@@ -21,7 +26,7 @@ typedef struct {
     const Nodes *nodes;
     const Map (*maps)[MAPS];
     const int (*p_nodes)[P_NODES][LANES];
-    const lanes (*biot)[MAPS][NETWORKS]; /* times the cell's measure, over the same root */
+    const lanes (*biot)[MAPS][NETWORKS][1 + ANISOTROPIC]; /* times the cell's measure, over the same root */
 } Cells;
 
 #define SLOPES (DIM + QUADRATIC)
@@ -86,6 +91,18 @@ INLINE void respond(const Map *map, lanes gradient[DIM][DIM], lanes stress[DIM][
     lanes volume = {0};
     EACH(i, DIM) volume += gradient[i][i];
     EACH(i, DIM) EACH(j, i + 1) stress[i][j] = gradient[i][j] + gradient[j][i];
+#if ANISOTROPIC
+    /* With e = n'εn, the axis adds cross (e I + tr ε nn') + 2 sliding (nn'ε + εnn') + axial e nn'.
+     * All but the first of these terms are n pull' + pull n'. */
+    const lanes *n = map->axis;
+    lanes pull[DIM] = {0}, stretch = {0};
+    EACH(i, DIM) EACH(j, DIM) pull[i] += (j <= i ? stress[i][j] : stress[j][i]) * n[j];
+    EACH(i, DIM) stretch += (real)0.5 * pull[i] * n[i];
+    lanes along = (real)0.5 * (map->cross * volume + map->axial * stretch);
+    EACH(i, DIM) pull[i] = map->sliding * pull[i] + along * n[i];
+    EACH(i, DIM) EACH(j, i + 1) stress[i][j] += n[i] * pull[j] + pull[i] * n[j];
+    EACH(i, DIM) stress[i][i] += map->cross * stretch;
+#endif
     EACH(i, DIM) stress[i][i] += map->lame * volume;
 }
 
@@ -124,6 +141,14 @@ void stiffness_diagonal(const Cells *cells, node *y)
             lanes slope[POINTS][DIM] = {0}, diagonal[DIM] = {0};
             LOOP(q, POINTS) EACH(j, DIM) EACH(a, DIM)
                 slope[q][j] += SLOPE(GRADIENT[q][n], a) * cells->maps[g][q % MAPS].inverse[a][j];
+#if ANISOTROPIC
+            LOOP(q, POINTS) EACH(i, DIM) {
+                lanes gradient[DIM][DIM] = {0}, stress[DIM][DIM];
+                EACH(j, DIM) WEIGH(gradient[i][j], q, r, slope[r][j]);
+                respond(&cells->maps[g][q % MAPS], gradient, stress);
+                EACH(j, DIM) diagonal[i] += slope[q][j] * (j <= i ? stress[i][j] : stress[j][i]);
+            }
+#else
             LOOP(q, POINTS) EACH(j, DIM) {
                 const Map *map = &cells->maps[g][q % MAPS];
                 lanes square = {0};
@@ -131,6 +156,7 @@ void stiffness_diagonal(const Cells *cells, node *y)
                 EACH(i, DIM) diagonal[i] += square;
                 diagonal[j] += (1 + map->lame) * square;
             }
+#endif
             EACH(lane, LANES) EACH(i, DIM) y[cells->nodes[g][n][lane]][i] += diagonal[i][lane];
         }
 }
@@ -146,7 +172,14 @@ void divergence(const Cells *cells, const node *x, double (*y)[NETWORKS])
             OVER(q, POINTS) {
                 lanes volume = {0};
                 EACH(i, DIM) volume += gradient[q][i][i];
-                OVER(m, P_NODES) content[m] += PRESSURE[q][m] * (cells->biot[g][q % MAPS][k] * volume);
+                volume *= cells->biot[g][q % MAPS][k][0];
+#if ANISOTROPIC
+                const lanes *n = cells->maps[g][q % MAPS].axis;
+                lanes stretch = {0};
+                EACH(i, DIM) EACH(j, DIM) stretch += n[i] * gradient[q][i][j] * n[j];
+                volume += cells->biot[g][q % MAPS][k][1] * stretch;
+#endif
+                OVER(m, P_NODES) content[m] += PRESSURE[q][m] * volume;
             }
             LOOP(m, P_NODES) EACH(lane, LANES) y[cells->p_nodes[g][m][lane]][k] += content[m][lane];
         }
@@ -157,18 +190,24 @@ void divergence(const Cells *cells, const node *x, double (*y)[NETWORKS])
 void divergence_transposed(const Cells *cells, const double (*x)[NETWORKS], node *y)
 {
     for (long g = 0; g < cells->groups; g++) {
-        lanes pressure[POINTS] = {0};
+        lanes pressure[POINTS][1 + ANISOTROPIC] = {0};
         LOOP(k, NETWORKS) {
             lanes p[P_NODES];
             LOOP(m, P_NODES) EACH(lane, LANES) p[m][lane] = x[cells->p_nodes[g][m][lane]][k];
             OVER(q, POINTS) {
                 lanes sum = {0};
                 OVER(m, P_NODES) sum += PRESSURE[q][m] * p[m];
-                pressure[q] += cells->biot[g][q % MAPS][k] * sum;
+                EACH(a, 1 + ANISOTROPIC) pressure[q][a] += cells->biot[g][q % MAPS][k][a] * sum;
             }
         }
         Tensors stress;
-        OVER(q, POINTS) EACH(i, DIM) EACH(j, DIM) stress[q][i][j] = i == j ? pressure[q] : (lanes){0};
+        OVER(q, POINTS) EACH(i, DIM) EACH(j, DIM) stress[q][i][j] = i == j ? pressure[q][0] : (lanes){0};
+#if ANISOTROPIC
+        OVER(q, POINTS) EACH(i, DIM) EACH(j, DIM) {
+            const lanes *n = cells->maps[g][q % MAPS].axis;
+            stress[q][i][j] += pressure[q][1] * n[i] * n[j];
+        }
+#endif
         load(cells, g, stress, y);
     }
 }

@@ -7,6 +7,7 @@ are 3 x 3 in any dimension; in axisymmetry their last diagonal entry is the hoop
 import numpy as np
 
 from poropetsc.case.resolving.problem import Problem
+from poropetsc.physics.anisotropy import AnisotropicSolid
 from poropetsc.physics.terms import Context, Law
 
 # Where a network has no storage, these multiples of the solid's compliance stand in for it: a trace
@@ -45,16 +46,26 @@ def moduli(at: Context) -> np.ndarray:
 
 
 def biot(at: Context) -> np.ndarray:
-    """α: `(cells, points, networks)`."""
+    """α, or the mean of its principal values: `(cells, points, networks)`."""
+    if solid := at.medium.anisotropy:
+        return (2 * at(at.medium.biot) + at(solid.biot)) / 3
     return at(at.medium.biot)
 
 
+def biot_tensor(at: Context) -> np.ndarray:
+    """`(cells, points, networks, 3, 3)`."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).biot_tensor()
+    return biot(at)[..., None, None] * np.eye(3)
+
+
 def hooke(at: Context, strain: np.ndarray) -> np.ndarray:
-    """2 μ ε + λ tr ε I, for strains `(cells, points, 3, 3, ...)`."""
+    """2 μ ε + λ tr ε I and what an axis adds, for strains `(cells, points, 3, 3, ...)`."""
     trailing = (None,) * (strain.ndim - 4)
     lame, shear = np.moveaxis(moduli(at), -1, 0)[(..., None, None, *trailing)]
     volume = np.trace(strain, axis1=2, axis2=3)[:, :, None, None]
-    return 2 * shear * strain + lame * volume * np.eye(3)[(..., *trailing)]
+    stress = 2 * shear * strain + lame * volume * np.eye(3)[(..., *trailing)]
+    return stress + AnisotropicSolid(at).axial_stress(strain) if at.medium.anisotropy else stress
 
 
 def stiffness(at: Context) -> np.ndarray:
@@ -64,7 +75,10 @@ def stiffness(at: Context) -> np.ndarray:
 
 
 def divergence(at: Context) -> np.ndarray:
-    """αᵢ qᵢ div u."""
+    """qᵢ αᵢ : ε(u)."""
+    if at.medium.anisotropy:
+        operator = np.einsum("...nij,...ijca->...nca", biot_tensor(at), strain_operator(at))
+        return operator[:, :, :, None]
     return biot(at)[..., None, None, None] * dilation_operator(at)[:, :, None, None]
 
 
@@ -94,6 +108,8 @@ def exchange(at: Context) -> np.ndarray:
 
 def fixed_stress(at: Context) -> np.ndarray:
     """The matrix between networks of αᵢ αⱼ / K, which bounds D A⁻¹ Dᵀ from above."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).fixed_stress()
     alpha = biot(at)
     return alpha[..., None] * alpha[..., None, :] / _bulk(at)[..., None, None]
 
@@ -115,10 +131,12 @@ def storage_tie(at: Context) -> np.ndarray:
 
 def coupling(at: Context) -> np.ndarray:
     """Σ αᵢ² Mᵢ / K, which bounds the coupling strength."""
-    squares = biot(at) ** 2
+    squares, bulk = biot(at) ** 2, _bulk(at)
+    if at.medium.anisotropy:
+        squares, bulk = np.einsum("...ii->...i", fixed_stress(at)), np.ones((1, 1))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         shares = np.where(squares > 0, squares / at(at.medium.storage), 0.0)
-        return shares.sum(axis=-1) / _bulk(at)
+        return shares.sum(axis=-1) / bulk
 
 
 def strain(at: Context, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -135,7 +153,9 @@ def initial_stress(at: Context) -> np.ndarray:
 
 
 def pore_stress(at: Context, p: np.ndarray) -> np.ndarray:
-    """Σ αᵢ pᵢ I, by which the effective stress exceeds the total."""
+    """Σ αᵢ pᵢ, by which the effective stress exceeds the total."""
+    if at.medium.anisotropy:
+        return (biot_tensor(at) * p[..., None, None]).sum(axis=2)
     return (biot(at) * p).sum(axis=-1)[..., None, None] * np.eye(3)
 
 
@@ -161,8 +181,25 @@ def vertical(problem: Problem) -> np.ndarray:
     return np.outer(direction, direction)
 
 
+def level_stress(at: Context, overburden: np.ndarray) -> np.ndarray:
+    """The effective stress of level ground at rest, under this total vertical stress.
+
+    Where an axis dips, it takes up the part of the pore stress that differs between horizontal
+    directions or shears, so that the total stress does neither.
+    """
+    pore, along = pore_stress_at_rest(at), vertical(at.problem)
+    across, ratio = np.eye(3) - along, k0(at)[..., None, None]
+    if not at.medium.anisotropy:
+        return (overburden + pore[..., 0, 0])[..., None, None] * (along + ratio * across)
+    upright, lateral = ((pore * p).sum(axis=(-2, -1), keepdims=True) for p in (along, across / 2))
+    uneven = pore - upright * along - lateral * across
+    return (overburden[..., None, None] + upright) * (along + ratio * across) + uneven
+
+
 def elastic_k0(at: Context) -> np.ndarray:
-    """ν / (1 - ν), the lateral over the vertical stress of a confined layer."""
+    """ν / (1 - ν), the mean lateral over the vertical stress of a confined layer."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).k0(up(at.problem))
     return at(at.medium.lame) / confined_modulus(at)[..., 0]
 
 
@@ -172,7 +209,9 @@ def k0(at: Context) -> np.ndarray:
 
 def skempton(at: Context) -> np.ndarray:
     """Each sealed network's pressure per mean total stress: `(cells, points, networks)`."""
-    alpha, bulk = biot(at), at([at.medium.lame + 2 * at.medium.shear / 3])
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).skempton()
+    alpha, bulk = biot(at), bulk_modulus(at)[..., None]
     # Networks without storage rise alike, as in the undrained state.
     stored = np.maximum(at(at.medium.storage), _ALMOST_RIGID * alpha / bulk)
     rises = alpha / np.where(alpha > 0, stored, 1)
@@ -181,6 +220,8 @@ def skempton(at: Context) -> np.ndarray:
 
 def capacity(at: Context) -> np.ndarray:
     """What a confined layer stores per pressure, in each network, when all rise alike."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).capacity(up(at.problem))
     alpha = biot(at)
     return at(at.medium.storage) + alpha * alpha.sum(axis=-1, keepdims=True) / confined_modulus(at)
 
@@ -217,8 +258,24 @@ def bulge_slope(at: Context) -> np.ndarray:
 
 
 def confined_modulus(at: Context) -> np.ndarray:
-    """λ + 2μ: `(cells, points, 1)`."""
+    """λ + 2μ, or the like of a level layer: `(cells, points, 1)`."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).confined_modulus(up(at.problem))
     return at([at.medium.lame + 2 * at.medium.shear])
+
+
+def confined_biot(at: Context) -> np.ndarray:
+    """The load that keeps a level layer from swelling under a unit pressure, by network."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).swelling(up(at.problem)) * confined_modulus(at)
+    return biot(at)
+
+
+def bulk_modulus(at: Context) -> np.ndarray:
+    """That under a stress which is the same in all three directions."""
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).bulk_modulus(plane=False)
+    return at(at.medium.lame + 2 * at.medium.shear / 3)
 
 
 def confined_share(at: Context) -> np.ndarray:
@@ -228,4 +285,6 @@ def confined_share(at: Context) -> np.ndarray:
 
 def _bulk(at: Context) -> np.ndarray:
     strained_axes = 3 if at.problem.axisymmetric else at.problem.dim
+    if at.medium.anisotropy:
+        return AnisotropicSolid(at).bulk_modulus(plane=strained_axes == 2)
     return at(at.medium.lame) + 2 / strained_axes * at(at.medium.shear)

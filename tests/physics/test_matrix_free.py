@@ -126,3 +126,33 @@ def test_layers_that_end_on_the_faces_of_cells(comm, cell):
     mesh, layers = shape(comm, cell, 4), "where(x < 0.5, 100, 1)"
     material = SOLID | {"shear": layers, "biot": f"1 / {layers}"}
     assert_same_operator(mesh, material=[material], boundary=clamped(mesh))
+
+
+@pytest.mark.parametrize(
+    ("cell", "degree", "axis"),
+    [
+        ("triangle", 2, [1, 2]),
+        ("quadrilateral", 2, ["1 + y", "x"]),
+        slow("triangle", 3, [0, 0, 1]),
+        slow("triangle", 3, [3, 1]),
+        slow("tetrahedron", 2, [1, 2, -1]),
+        slow("tetrahedron", 2, ["1 + y", "x", "z"]),
+        slow("hexahedron", 2, ["1 + y", "x", "z"]),
+    ],
+)
+def test_an_anisotropic_material_beside_an_isotropic_one(comm, cell, degree, axis):
+    dim = dim_of(cell)
+    halves = {"left": (dim, lambda x, *_: x <= 0.5), "right": (dim, lambda x, *_: x >= 0.5)}
+    mesh = shape(comm, cell, 2, jitter=0.2, groups=halves)
+    axial = {"axis": axis, "young": 1, "poisson": 0.1, "shear": 3, "biot": {"a": 0.3, "b": 1}}
+    # Where both vary, both get the same quadrature.
+    other = {"lame": "2 + x", "biot": "1 - x/2"} if isinstance(axis[0], str) else {}
+    settings = {
+        "model": {"networks": ["a", "b"]},
+        "material": [
+            SOLID | {"region": "left", "anisotropy": axial},
+            SOLID | other | {"region": "right"},
+        ],
+        "boundary": clamped(mesh),
+    }
+    assert_close(*assert_same_operator(mesh, degrees=(degree, 1), **settings), 1e-12)

@@ -3,12 +3,16 @@
 -div(s0 + 2 mu eps(u) + (lambda div u - sum alpha_i p_i) I) = f + rho g
 d/dt (alpha_i div u + c_i p_i) + div q_i + sum rate_ij (p_i - p_j) = g_i
 q_i = -K_i (grad p_i - rho_i g)
+
+An anisotropic solid adds its terms in the axis to the stress and to the content.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product, starmap
 
 from poropetsc.case.expressions.tree import AXES, variable
+from poropetsc.case.resolving.anisotropy import Anisotropy
 from poropetsc.case.resolving.conditions import Source
 from poropetsc.case.resolving.media import Matrix, Medium
 from poropetsc.case.values import Value, constant
@@ -46,12 +50,29 @@ class Manufacture:
         if i == j:
             stress += medium.lame * self._divergence(self.displacement)
             stress -= _dot(medium.biot, self.pressure)
+        if solid := medium.anisotropy:
+            stress += self._axial_stress(solid, i, j)
+            stress -= solid.projector(i, j) * _dot(_biot_excess(medium), self.pressure)
         return stress + self.effective_stress[i][j] if self.effective_stress else stress
+
+    def _axial_stress(self, solid: Anisotropy, i: int, j: int) -> Value:
+        cross, shear, axial = solid.moduli.excess
+        stretch, along = self._stretch(solid), solid.projector
+        sliding = sum(
+            along(i, k) * self._strain(k, j) + self._strain(i, k) * along(k, j) for k in range(3)
+        )
+        stress = (cross * self._divergence(self.displacement) + axial * stretch) * along(i, j)
+        return stress + cross * stretch * (i == j) + 2 * shear * sliding
+
+    def _stretch(self, solid: Anisotropy) -> Value:
+        """The strain along the axis."""
+        pairs = list(product(range(3), repeat=2))
+        return _dot(starmap(solid.projector, pairs), starmap(self._strain, pairs))
 
     def _strain(self, i: int, j: int) -> Value:
         u = self.displacement
-        if self.axisymmetric and i == j == 2:
-            return u[0] / _RADIUS
+        if max(i, j) >= len(u):
+            return u[0] / _RADIUS if self.axisymmetric and i == j else constant(0)
         if i == j:
             return u[i].derivative(AXES[i])
         return (u[i].derivative(AXES[j]) + u[j].derivative(AXES[i])) / 2
@@ -59,6 +80,8 @@ class Manufacture:
     def _fluid(self, medium: Medium, i: int) -> Value:
         p = self.pressure
         content = medium.biot[i] * self._divergence(self.displacement) + medium.storage[i] * p[i]
+        if solid := medium.anisotropy:
+            content += _biot_excess(medium)[i] * self._stretch(solid)
         source = content.derivative("t") + self._divergence(self._flux(medium, i))
         for first, second, rate in medium.exchange:
             if i in (first, second):
@@ -75,6 +98,11 @@ class Manufacture:
     def _divergence(self, vector: Sequence[Value]) -> Value:
         slopes = (part.derivative(axis) for part, axis in zip(vector, AXES, strict=False))
         return sum(slopes, vector[0] / _RADIUS if self.axisymmetric else constant(0))
+
+
+def _biot_excess(medium: Medium) -> list[Value]:
+    assert medium.anisotropy
+    return [along - own for along, own in zip(medium.anisotropy.biot, medium.biot, strict=True)]
 
 
 def _dot(left: Iterable[Value], right: Iterable[Value]) -> Value:
