@@ -132,7 +132,8 @@ def test_layers_that_end_on_the_faces_of_cells(comm, cell):
     ("cell", "degree", "axis"),
     [
         ("triangle", 2, [1, 2]),
-        ("quadrilateral", 2, ["1 + y", "x"]),
+        ("triangle", 2, ["1 + y", "x"]),
+        slow("quadrilateral", 2, [1, 2]),
         slow("triangle", 3, [0, 0, 1]),
         slow("triangle", 3, [3, 1]),
         slow("tetrahedron", 2, [1, 2, -1]),

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product, starmap
 
+from poropetsc.case.expressions.state import DILATION, EXCESS_PRESSURE, at_start, with_state
 from poropetsc.case.expressions.tree import AXES, variable
 from poropetsc.case.resolving.anisotropy import Anisotropy
 from poropetsc.case.resolving.conditions import Source
@@ -93,7 +94,17 @@ class Manufacture:
         if self.gravity and medium.fluid_density:
             weight = (medium.fluid_density[i] * g for g in self.gravity)
             drive = [slope - pull for slope, pull in zip(drive, weight, strict=True)]
-        return [-_dot(row, drive) for row in medium.mobility[i]]
+        return [-_dot(row, drive) for row in self._mobility(medium, i)]
+
+    def _mobility(self, medium: Medium, i: int) -> Matrix:
+        if not medium.mobility_law:
+            return medium.mobility[i]
+        pressure, dilation = self.pressure[i].tree, self._divergence(self.displacement).tree
+        state = {DILATION: dilation, EXCESS_PRESSURE: pressure - at_start(pressure)}
+        return tuple(
+            tuple(replace(value, tree=with_state(value.tree, state)) for value in row)
+            for row in medium.mobility_law[i]
+        )
 
     def _divergence(self, vector: Sequence[Value]) -> Value:
         slopes = (part.derivative(axis) for part, axis in zip(vector, AXES, strict=False))

@@ -1,0 +1,50 @@
+"""The variables by which a mobility follows the solution."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from poropetsc.case.expressions.dimensional import Dimensioned
+from poropetsc.case.expressions.evaluation import evaluate
+from poropetsc.case.expressions.tree import ZERO, Node, apply, fold, number, variable
+from poropetsc.case.text.dimensions import PURE, exactly
+
+DILATION, EXCESS_PRESSURE = variable("dilation"), variable("excess_pressure")
+STATE = {node.content: node for node in (DILATION, EXCESS_PRESSURE)}
+# Like a coordinate, the pressure may be divided by a unit that goes unwritten.
+STATE_TERMS = {
+    "dilation": Dimensioned(DILATION, PURE),
+    "excess_pressure": Dimensioned(EXCESS_PRESSURE, PURE | exactly(-1, 1, -2, stated=False)),
+}
+
+
+def state_in(root: Node) -> list[str]:
+    return [name for name in STATE if name in root.variables]
+
+
+def with_state(root: Node, state: Mapping[Node, Node]) -> Node:
+    """Put other trees in place of the variables."""
+
+    def rule(node: Node, operands: list[Node]) -> Node:
+        if not state_in(node):
+            return node
+        return apply(node.kind, *operands) if operands else state[node]
+
+    return fold(root, rule)
+
+
+def at_rest(root: Node) -> Node:
+    return with_state(root, dict.fromkeys(STATE.values(), ZERO))
+
+
+def at_start(root: Node) -> Node:
+    """The function of space that a tree is at t = 0."""
+
+    def rule(node: Node, operands: list[Node]) -> Node:
+        if not node.in_time:
+            return node
+        if operands:
+            return apply(node.kind, *operands)
+        return number(evaluate(node, np.zeros(3), 0.0).item())
+
+    return fold(root, rule)
