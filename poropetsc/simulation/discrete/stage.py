@@ -25,10 +25,10 @@ _AT_REST = 1e-10  # an imbalance of this share is rounding error
 class Blocks:
     """The operators on whole fields, without constraints."""
 
-    def __init__(self, assembler: Assembler) -> None:
+    def __init__(self, assembler: Assembler, flow: PETSc.Mat) -> None:
         self._assembler = assembler
         self.B, self.C, self.D = map(
-            Operator, (assembler.flow, assembler.storage, assembler.coupling)
+            Operator, (flow, assembler.storage, assembler.coupling)
         )
 
     @cached_property
@@ -55,12 +55,14 @@ class Stage:
     ) -> None:
         self.assembler, self.supports, self.timeline = assembler, supports, timeline
         self.domain = domain = assembler.domain
-        self.full = Blocks(assembler)
+        self.wells = wells = assembler.wells
+        flow = wells.added_to(assembler.flow)
+        self.full = Blocks(assembler, flow)
         if before and "A" in vars(before):
             self.A = before.A
         self.constraints, self.given_u = supports.constraints, supports.prescribed()
         self.force = assembler.load("body force", "force") + supports.plate_forces()
-        self.seepage = assembler.load("seepage")
+        self.seepage = assembler.load("seepage") + wells.seepage
         if maintaining is not None:
             self.seepage += SeparableLoad.constant(maintaining)
         self.fluid = assembler.load("injection", "flux") + self.seepage
@@ -68,12 +70,13 @@ class Stage:
         self._drained, boundary = faces.constraints, faces.prescribed()
         self.starts_at_rest = domain.problem.is_initial and self._starts_at_rest(boundary)
         # A known solution is smooth, and its errors should be those of the plain elements.
-        self.fronts = None if domain.problem.exact else find_fronts(domain, self.constraints)
+        smooth = domain.problem.exact
+        self.fronts = None if smooth else find_fronts(domain, self.constraints, wells.fed)
         self.lumped = lumped = self._lumped_cells()
         slow = (lumped.slow, lumped.leakage) if lumped else np.zeros((2, boundary.size), bool)
         self.drainage = drainage = Drainage(self._drained, boundary, *slow)
 
-        self.B = self.padded(reduction.reduced_matrix(drainage.drained, assembler.flow))
+        self.B = self.padded(reduction.reduced_matrix(drainage.drained, flow))
         diagonal = np.where(drainage.slow, drainage.leakage, diagonal_of(self.B))
         self.B.setDiagonal(vector_of(diagonal, domain.comm))
         self.C, self.schur = map(self.reduced, (assembler.storage, assembler.fixed_stress))
