@@ -147,6 +147,16 @@ def test_a_skin_that_the_cells_cannot_show_is_warned_of(comm):
     assert any("the mobility changes by a factor" in note for note in run.notes)
 
 
+def test_a_load_on_ground_that_has_closed_is_warned_of(comm):
+    """The first load makes the clay 55 times tighter, and so its cells too slow for the second."""
+    steep, later = f"{MOBILITY} * exp({4 * MODULUS / LOAD} * dilation)", 400 * DRAINAGE_TIME
+    rows = [[0, 0], [later / 2, -LOAD], [later, -LOAD], [later, -1.1 * LOAD]]
+    top = {"on": "ymax", "normal_traction": {"table": rows}, "pressure": 0}
+    time = {"end": 1.01 * later, "tolerance": 0.01}
+    run = column(comm, steep, [top], cells=4, time=time)
+    assert sum("has fallen to 0.018" in note for note in run.notes) == 1
+
+
 def test_parameters_may_follow_the_solution_and_hide_its_variables():
     def medium(**parameters):
         material = SOIL | {"mobility": None, "hydraulic_conductivity": "K * exp(void)"}

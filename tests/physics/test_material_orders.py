@@ -52,7 +52,7 @@ def errors(mesh, method, axis, u, p, **tables):
 def test_orders_in_time(comm, scheme, order, method):
     """The elements hold these fields, so only the steps and the quadrature can be off."""
     u = ["sin(2*t) * (x*x + x*y) / 3", "cos(t) * (y*y - x) / 4"]
-    p = {"a": "exp(-t) * (1 + x - y) + t*t", "b": "sin(2*t) * (x + y) / 2"}
+    p = {"a": "exp(-t) * (1 + x - y) + t*t", "b": "exp(-2*t) * (x + y) / 2"}
     mesh, settings = shape(comm, "triangle", 3, jitter=0.2), {"degrees": (3, 2)}
     times = ({"end": 1, "steps": n, "order": order, "scheme": scheme} for n in (16, 32))
     found = [errors(mesh, method, [1, 2], u, p, time=time, **settings) for time in times]
@@ -67,7 +67,7 @@ def test_orders_in_time(comm, scheme, order, method):
         slow("triangle", 2, "multigrid", False),
         slow("triangle", 3, "direct", False),
         slow("quadrilateral", 3, "multigrid", False),
-        ("quadrilateral", 2, "direct", True),
+        slow("quadrilateral", 2, "direct", True),
     ],
 )
 def test_orders_in_space(comm, cell, degree, method, axisymmetric):

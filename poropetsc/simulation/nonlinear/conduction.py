@@ -108,16 +108,15 @@ class Conduction:
             "with min() and max()."
         )
 
-    def contrast(self, mobilities: Mobilities) -> tuple[np.ndarray, np.ndarray]:
-        """By how much the solution makes the mobility vary within each cell, and the centres."""
-        ratios, centres = [np.empty(0)], [np.empty((0, self._domain.dim))]
+    def factors(self, mobilities: Mobilities) -> tuple[np.ndarray, np.ndarray]:
+        """`(cells, networks)`: each cell's least and greatest mobility over that at rest."""
+        least, greatest = np.ones((2, len(self._domain.mesh.cells), self._domain.networks))
         for at, *tensors in zip(self._points, mobilities.changes, self._at_rest, strict=True):
             change, before = (np.einsum("...ii->...", tensor) for tensor in tensors)
-            factors = 1 + np.divide(change, before, out=np.zeros_like(change), where=before > 0)
-            factors = factors.clip(1 / RUNAWAY)
-            ratios.append((factors.max(axis=1) / factors.min(axis=1)).max(axis=1))
-            centres.append(at.batch.x.mean(axis=1))
-        return np.concatenate(ratios), np.concatenate(centres)
+            shares = np.divide(change, before, out=np.zeros_like(change), where=before > 0)
+            factors = (1 + shares).clip(1 / RUNAWAY)
+            least[at.batch.cells], greatest[at.batch.cells] = factors.min(1), factors.max(1)
+        return least, greatest
 
     def _changes(self, mobilities: Mobilities) -> dict[int, np.ndarray]:
         return {id(at.batch): c for at, c in zip(self._points, mobilities.changes, strict=True)}

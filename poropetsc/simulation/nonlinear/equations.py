@@ -22,6 +22,9 @@ class NonlinearEquations(StageEquations):
     """They are linear, with the mobilities that were last adopted, and at first those at rest.
 
     `unloaded` is the pressure from which the excess counts. All methods are collective.
+
+    Attributes:
+        settled: whether the last step's `lag` is small enough to go on.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class NonlinearEquations(StageEquations):
         self.conduction, self._reference = Conduction(stage), reference
         self._excess = reference.pressure - unloaded
         self.B, self._at_rest = stage.B.copy(), Operator(stage.B)
+        self.settled = True
         self._adopted: Mobilities | None = None
         self._own: tuple[np.ndarray, Mobilities] | None = None
 

@@ -5,14 +5,13 @@ mobility of the result would have changed in the pressure is the step's *lag*, w
 solve tells. The step is repeated with that mobility while the lag is large.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
 
-from poropetsc.exceptions import SolveError
 from poropetsc.linalg import diagonal_of
 from poropetsc.schemes.bdf import BDFSteps, Step, combination
 from poropetsc.schemes.coefficients import extrapolation_weights
@@ -30,8 +29,6 @@ _FEEDBACK = 0.5
 _NOISE_PER_TOLERANCE = 100.0
 _MOST_SOLVES = 30
 _STALE_RATIO = 1.5  # of a diagonal entry of B to the one that preconditioners were built with
-# A mobility that varies so much within a cell is unresolved, unless the run has only just begun.
-_UNRESOLVED, _JUST_BEGUN = 10.0, 0.05
 
 
 class NonlinearSteps(BDFSteps):
@@ -42,7 +39,6 @@ class NonlinearSteps(BDFSteps):
     def __init__(self, equations: NonlinearEquations, scheme: Scheme, ksp: PETSc.KSP) -> None:
         super().__init__(equations, scheme.stabilization, ksp, decoupled=scheme.decoupled)
         self._order, self._built_with = scheme.order, diagonal_of(equations.B)
-        self._unsettled, self._warned = False, False
 
     def decoupled(
         self, past: Sequence[Level], extrapolated: np.ndarray, time: float, load_time: float
@@ -56,30 +52,6 @@ class NonlinearSteps(BDFSteps):
 
     def given(self, last: Level, time: float, u: np.ndarray, p: np.ndarray) -> Step:
         return self._with_displacement(super().given(last, time, u, p), time)
-
-    def review(self, level: Level, load_time: float, share_of_run: float) -> Iterator[str]:
-        """Raise SolveError if the run cannot go on from a level, and else yield its warnings."""
-        equations, domain = self.equations, self.equations.stage.domain
-        own = equations.mobilities_of(level, load_time)
-        if not own.possible:
-            raise SolveError(equations.conduction.complaint(own, level.time))
-        if self._unsettled:
-            lag = np.abs(equations.lag).reshape(-1, domain.networks).max(axis=1)
-            raise SolveError(
-                f"the mobility does not settle near {domain.peak(lag, domain.p_space.points)[1]} "
-                f"in the step to t = {level.time:.6g}, since it changes too steeply with the "
-                "solution. Take shorter steps and smaller cells there, ramp the load, or bound the "
-                "expression with min() and max()."
-            )
-        if self._warned or share_of_run < _JUST_BEGUN:
-            return
-        ratios, centres = equations.conduction.contrast(own)
-        if domain.anywhere((ratios > _UNRESOLVED).any()):
-            self._warned, (ratio, where) = True, domain.peak(ratios, centres)
-            yield (
-                f"at t = {level.time:.4g} the mobility changes by a factor of {ratio:.3g} within "
-                f"the cell at {where}, so the flow through it may be far off. Refine the mesh there"
-            )
 
     def _settled(
         self,
@@ -138,7 +110,7 @@ class NonlinearSteps(BDFSteps):
         )
         share = max(_NOISE_PER_TOLERANCE * equations.solvers.tolerance, self._allowed)
         noise = share * size.max() + equations.uncertainty
-        self._unsettled = bool((lag > _INTOLERABLE * size + noise).any())
+        equations.settled = bool((lag <= _INTOLERABLE * size + noise).all())
         return bool((lag <= np.minimum(_LARGE * size, feedback * defect) + noise).all())
 
     def _adopt(self, mobilities: Mobilities) -> None:
