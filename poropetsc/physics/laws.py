@@ -240,11 +240,15 @@ def von_mises(stress: np.ndarray) -> np.ndarray:
     return np.sqrt(1.5 * (deviator**2).sum(axis=(-2, -1)))
 
 
-def darcy_flux(at: Context, gradient: np.ndarray) -> np.ndarray:
-    """-K (∇p - ρ g), from the pressures' gradients `(cells, points, networks, dim)`."""
+def darcy_flux(at: Context, gradient: np.ndarray, mobility: np.ndarray | None = None) -> np.ndarray:
+    """-K (∇p - ρ g), from the pressures' gradients `(cells, points, networks, dim)`.
+
+    Without a `mobility`, K is that at rest.
+    """
+    mobility = at(at.medium.mobility) if mobility is None else mobility
     if at.problem.gravity and at.medium.fluid_density:
         gradient = gradient - at(at.medium.fluid_density)[..., None] * at.problem.gravity
-    return -np.einsum("...iab,...ib->...ia", at(at.medium.mobility), gradient)
+    return -np.einsum("...iab,...ib->...ia", mobility, gradient)
 
 
 def bulge_potential(at: Context) -> np.ndarray:

@@ -20,7 +20,7 @@ class PointState(NamedTuple):
     excess_pressure: np.ndarray  # (cells, points, networks)
 
 
-def mobility(at: Context, state: PointState) -> np.ndarray:
+def present_mobility(at: Context, state: PointState) -> np.ndarray:
     """`(cells, points, networks, dim, dim)`, possible or not."""
     matrices, dim = at.medium.mobility_law or at.medium.mobility, at.problem.dim
     points, values = at.points(at.batch), np.zeros((*state.excess_pressure.shape, dim, dim))

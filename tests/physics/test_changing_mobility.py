@@ -42,6 +42,8 @@ def assert_closed_balance(run):
     stored, outflow = run.balance["p.stored"], run.balance["p.outflow"]
     assert_close(stored + outflow, 0, 1e-6, scale=np.abs(stored).max() or 1)
     assert not run.balance["p.injected"].any()
+    by_group = [volumes for name, volumes in run.balance.items() if name.endswith(".p.outflow")]
+    assert_close(sum(by_group), outflow, 1e-6)
 
 
 @pytest.mark.mpi
@@ -88,6 +90,7 @@ def test_the_steady_state_is_that_of_the_changed_mobility_and_lasts(comm, method
     run = column(comm, OF_DILATION, UNDER_WATER, method, time=time, initial={"state": "steady"})
     assert_steady_seepage(run, -run.integral(run.first["darcy_flux"][:, 1]) / HEIGHT, 0)
     assert_close(run.last["p"], run.first["p"], 1e-6)
+    assert_steady_seepage(run, run.balance["ymin.p.outflow"][-1] / DRAINAGE_TIME, -1)
     assert not run.notes
 
 
@@ -152,9 +155,14 @@ def test_a_load_on_ground_that_has_closed_is_warned_of(comm):
     steep, later = f"{MOBILITY} * exp({4 * MODULUS / LOAD} * dilation)", 400 * DRAINAGE_TIME
     rows = [[0, 0], [later / 2, -LOAD], [later, -LOAD], [later, -1.1 * LOAD]]
     top = {"on": "ymax", "normal_traction": {"table": rows}, "pressure": 0}
-    time = {"end": 1.01 * later, "tolerance": 0.01}
+    time = {"end": 1.0005 * later, "tolerance": 0.01}
     run = column(comm, steep, [top], cells=4, time=time)
     assert sum("has fallen to 0.018" in note for note in run.notes) == 1
+
+
+def test_the_degree_of_consolidation_is_refused(comm):
+    with pytest.raises(InputError, match=r"output\.consolidation: .* follows the solution"):
+        column(comm, OF_DILATION, SEALED_BASE, cells=2, output={"consolidation": True})
 
 
 def test_parameters_may_follow_the_solution_and_hide_its_variables():

@@ -12,7 +12,7 @@ from poropetsc.fem.assembly import Integral, Pattern, assemble_vector
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch
 from poropetsc.physics import laws
-from poropetsc.physics.mobility import RUNAWAY, PointState, faults, mobility
+from poropetsc.physics.mobility import RUNAWAY, PointState, faults, present_mobility
 from poropetsc.physics.terms import Context
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
 from poropetsc.simulation.discrete.stage import Stage
@@ -59,7 +59,7 @@ class Conduction:
         domain = self._domain
         u, p = domain.local("displacement", displacement), domain.local("pressure", excess_pressure)
         states = [point_state(domain, at, u, p) for at in self._points]
-        values = list(map(mobility, self._points, states))
+        values = list(map(present_mobility, self._points, states))
         masks = (mask for found in map(faults, values, self._at_rest) for mask in found.values())
         changes = [now - before for now, before in zip(values, self._at_rest, strict=True)]
         return Mobilities(states, changes, not domain.anywhere(any(mask.any() for mask in masks)))
@@ -126,7 +126,7 @@ class Conduction:
     ) -> Iterator[tuple[float, list[float], str, str, float, float]]:
         """Of each batch and kind, the one in the most strained place, which then sorts first."""
         for at, state, at_rest in zip(self._points, mobilities.states, self._at_rest, strict=True):
-            for fault, mask in faults(mobility(at, state), at_rest).items():
+            for fault, mask in faults(present_mobility(at, state), at_rest).items():
                 if mask.any():
                     strained = np.where(mask, np.abs(state.dilation[..., None]), -1)
                     cell, point, network = np.unravel_index(strained.argmax(), mask.shape)
