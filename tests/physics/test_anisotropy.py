@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from support.documents import problem_with
 from support.meshes import dim_of
 from support.shale import AXIAL, SHALE, components, shale, strain_under, tensors
-from support.shapes import rotation, shape
+from support.shapes import ring, rotation, shape
 from support.simulate import assert_close, both_methods, set_up, simulate, slow
 
 from poropetsc.exceptions import InputError
@@ -228,3 +228,20 @@ def test_networks_without_storage_need_tensors_of_one_shape():
 def test_a_fault_in_one_corner_is_refused_with_its_place(comm, changes, words):
     with pytest.raises(InputError, match=words):
         set_up(shape(comm, "triangle", 4), material=[with_axial(**changes)])
+
+
+def test_water_at_rest_in_curved_cells_strains_nothing(comm):
+    """The given effective stress is α p, so that the total one is that of water with no grains."""
+    axis, depth = DIPPING[2], "1e4 * (3 - y)"
+    excess = components(tensors(axis)[1] - np.eye(3))[:4]
+    stress = {
+        n: f"{e:.17g} * {depth}" for n, e in zip(("xx", "yy", "zz", "xy"), excess, strict=True)
+    }
+    run = simulate(
+        shape(comm, "triangle", 2, order=2, warp=ring()),
+        model={"gravity": [0, -10]},
+        material=[shale(axis, density=1000, fluid_density=1000)],
+        initial={"pressure": depth, "effective_stress": stress, "state": "drained"},
+        boundary=[{"on": ["xmin", "xmax", "ymin", "ymax"], "displacement": [0, 0]}],
+    )
+    assert_close(run.last["displacement"], 0, 1e-9, scale=3e4 / AXIAL["young"])

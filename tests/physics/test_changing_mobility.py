@@ -188,3 +188,22 @@ def test_parameters_may_follow_the_solution_and_hide_its_variables():
 def test_no_other_key_may_follow_the_solution(tables):
     with pytest.raises(InputError, match="which only mobility, permeability and"):
         problem_with(**tables)
+
+
+@pytest.mark.mpi
+def test_a_thin_layer_that_some_ranks_lack(comm):
+    """Steady seepage through the clay at the base, under gravel that hardly resists it."""
+    groups = {"clay": (2, lambda _, y: y <= 0.25), "gravel": (2, lambda _, y: y >= 0.25)}
+    solid = {"lame": MODULUS / 2, "shear": MODULUS / 4}
+    run = simulate(
+        shape(comm, "quadrilateral", [1, 32], groups=groups, warp=lambda x: x * [1, 4 * HEIGHT]),
+        material=[
+            solid | {"region": "clay", "mobility": OF_DILATION},
+            solid | {"region": "gravel", "mobility": 1e-7, "anisotropy": {"axis": [0, 1]}},
+        ],
+        boundary=[{"on": ["xmin", "xmax", "ymin"], "roller": True}, *UNDER_WATER],
+        initial={"state": "steady"},
+        solver={},
+        output={"probes": {"middle": [0.5, HEIGHT / 2], "top": [0.5, HEIGHT]}},
+    )
+    assert_steady_seepage(run, run.balance["ymin.p.outflow"][-1], -1)
