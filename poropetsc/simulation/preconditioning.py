@@ -20,7 +20,8 @@ from poropetsc.linalg import vector_of
 from poropetsc.mesh.limits import available_bytes
 from poropetsc.schemes.equations import Solvers
 from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.discrete.materials import incompressibility
+from poropetsc.simulation.discrete.incompressible import NEARLY_INCOMPRESSIBLE, on_inner_faces
+from poropetsc.simulation.discrete.materials import coupling_bound, incompressibility
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.memory import factor_bytes
 from poropetsc.simulation.notes import Notes
@@ -28,6 +29,7 @@ from poropetsc.simulation.patches import flat_cells, patch_labels
 from poropetsc.simulation.reuse import shared_elasticity
 from poropetsc.solvers.blocks import BlockSolver
 from poropetsc.solvers.float32_multigrid import Float32Multigrid
+from poropetsc.solvers.mixed.solver import MixedSolver
 from poropetsc.solvers.network_multigrid import CommonCoarsening
 from poropetsc.solvers.preconditioners import (
     AMG,
@@ -40,8 +42,9 @@ from poropetsc.solvers.preconditioners import (
 
 # Unknowns, by dimension, up to which factoring is faster than multigrid.
 _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
-# Multigrid's iterations grow with the root of λ / μ, so factoring pays for much longer.
-_NEARLY_INCOMPRESSIBLE = 30.0
+# A solid pressure makes multigrid some four times as dear. Without one, its iterations grow with
+# the root of λ / μ, so factoring pays for much longer.
+_SMALL_IF_MIXED = {2: 300_000, 3: 20_000}
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
@@ -61,9 +64,13 @@ def choose_method(domain: Domain, requested: str) -> str:
     """Settle "auto" as "direct" or "multigrid". Collective."""
     if requested != "auto":
         return requested
-    stiff = incompressibility(domain) > _NEARLY_INCOMPRESSIBLE
-    limit = (_SMALL_IF_INCOMPRESSIBLE if stiff else _SMALL)[domain.dim]
+    limit, cells = _SMALL[domain.dim], domain.incompressible
+    if incompressibility(domain) > NEARLY_INCOMPRESSIBLE:
+        mixed = cells.exist and not cells.warnings
+        limit = (_SMALL_IF_MIXED if mixed else _SMALL_IF_INCOMPRESSIBLE)[domain.dim]
     unknowns = domain.u_space.total * domain.dim
+    if domain.dim == 2 and coupling_bound(domain) > _SOIL:
+        limit = max(limit, _SMALL_IF_SOIL)
     if unknowns <= limit:
         return "direct"
     cheap = unknowns <= _SMALL_IF_RUGGED or _factors(domain.u_space, domain.dim).sparse
@@ -92,6 +99,7 @@ class StageSolvers(Solvers):
             notes.add("this PETSc has no MUMPS, so one rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
+        notes.add(*domain.incompressible.warnings, *on_inner_faces(domain))
         options = any(name.endswith(("_rtol", "_type")) for name in PETSc.Options().getAll())
         unknowns = domain.u_space.total * domain.dim
         given = options or "tolerance" in settings.model_fields_set
@@ -109,6 +117,11 @@ class StageSolvers(Solvers):
 
     @cached_property
     def elasticity(self) -> BlockSolver:
+        # Runs do not share this one, which holds the Biot coefficients as well as A.
+        if form := (stage := self._stage).mixed_form:
+            method = self._elasticity_preconditioner()
+            return MixedSolver(stage.A, stage.A0, form, method, self.tolerance, stage.domain.dim)
+
         def make() -> BlockSolver:
             return BlockSolver("u", self._A, self._elasticity_preconditioner(), self.tolerance)
 
