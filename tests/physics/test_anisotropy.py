@@ -245,3 +245,11 @@ def test_water_at_rest_in_curved_cells_strains_nothing(comm):
         boundary=[{"on": ["xmin", "xmax", "ymin", "ymax"], "displacement": [0, 0]}],
     )
     assert_close(run.last["displacement"], 0, 1e-9, scale=3e4 / AXIAL["young"])
+
+
+@pytest.mark.parametrize(("poisson", "warns"), [(0.45, False), (0.499, True)])
+def test_constants_that_lock_are_warned_of(comm, poisson, warns):
+    material = [SHALE | {"poisson": poisson, "anisotropy": {"axis": [0, 1], "shear": 1e9}}]
+    boundary = [{"on": "ymin", "displacement": [0, 0]}]
+    with closing(set_up(shape(comm, "triangle", 2), material=material, boundary=boundary)) as run:
+        assert any("nearly incompressible" in note for note in run.notes.texts) == warns

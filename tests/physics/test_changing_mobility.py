@@ -207,3 +207,10 @@ def test_a_thin_layer_that_some_ranks_lack(comm):
         output={"probes": {"middle": [0.5, HEIGHT / 2], "top": [0.5, HEIGHT]}},
     )
     assert_steady_seepage(run, run.balance["ymin.p.outflow"][-1], -1)
+
+
+def test_a_nearly_incompressible_solid_takes_its_dilation_from_the_solid_pressure(comm):
+    nearly_rigid = {"lame": MODULUS * (1 - 2e-4), "shear": MODULUS * 1e-4}
+    tables = {"initial": {"state": "steady"}, "time": {"end": DRAINAGE_TIME, "steps": 1}}
+    run = column(comm, OF_DILATION, UNDER_WATER, material=nearly_rigid, **tables)
+    assert_steady_seepage(run, -run.integral(run.last["darcy_flux"][:, 1]) / HEIGHT, -1)

@@ -15,6 +15,7 @@ from poropetsc.physics import laws
 from poropetsc.physics.mobility import RUNAWAY, PointState, faults, present_mobility
 from poropetsc.physics.terms import Context
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
+from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for
 from poropetsc.simulation.discrete.stage import Stage
 
 
@@ -58,7 +59,8 @@ class Conduction:
     def mobilities(self, displacement: np.ndarray, excess_pressure: np.ndarray) -> Mobilities:
         domain = self._domain
         u, p = domain.local("displacement", displacement), domain.local("pressure", excess_pressure)
-        states = [point_state(domain, at, u, p) for at in self._points]
+        hooke = hooke_for(domain, u, total=True, shown=True)
+        states = [point_state(domain, at, u, p, hooke) for at in self._points]
         values = list(map(present_mobility, self._points, states))
         masks = (mask for found in map(faults, values, self._at_rest) for mask in found.values())
         changes = [now - before for now, before in zip(values, self._at_rest, strict=True)]
@@ -135,9 +137,18 @@ class Conduction:
                     yield -abs(found[0]), at.batch.x[cell, point].tolist(), key, fault, *found
 
 
-def point_state(domain: Domain, at: Context, u: np.ndarray, excess: np.ndarray) -> PointState:
-    """From local functions. The dilation counts from when the material was placed."""
-    dilation = np.einsum("...ii->...", domain.total_strain(at, u))
+def point_state(
+    domain: Domain, at: Context, u: np.ndarray, excess: np.ndarray, hooke: Hooke
+) -> PointState:
+    """From local functions. The dilation counts from when the material was placed.
+
+    A solid pressure, which `hooke` knows, tells it far better than div u at a point.
+    """
+    strain = domain.total_strain(at, u)
+    if domain.solid_pressure and not at.medium.anisotropy:
+        dilation = np.einsum("...ii->...", hooke(at, strain)) / (3 * laws.bulk_modulus(at))
+    else:
+        dilation = np.einsum("...ii->...", strain)
     return PointState(dilation, domain.values("pressure", at.batch, excess))
 
 
