@@ -46,6 +46,8 @@ _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
 # the root of λ / μ, so factoring pays for much longer.
 _SMALL_IF_MIXED = {2: 300_000, 3: 20_000}
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
+# From this coupling on all steps are coupled, and in 2D factors stay ahead for longer.
+_SOIL, _SMALL_IF_SOIL = 10.0, 40_000
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
@@ -81,6 +83,14 @@ def needs_only_products(domain: Domain, method: str) -> bool:
     """Whether the solver of elasticity can do without the entries of its matrix."""
     own_preconditioner = PETSc.Options().hasName("fieldsplit_u_pc_type")
     return method == "multigrid" and domain.u_space.element.degree > 1 and not own_preconditioner
+
+
+def has_two_levels(domain: Domain) -> bool:
+    """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
+    if domain.u_space.element.degree == 1 or not has_mumps():
+        return False
+    unknowns = domain.space(1).total * domain.dim
+    return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
 
 
 class StageSolvers(Solvers):
@@ -130,12 +140,7 @@ class StageSolvers(Solvers):
 
     @cached_property
     def _two_levels(self) -> bool:
-        """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
-        domain = self._stage.domain
-        if domain.u_space.element.degree == 1 or not has_mumps():
-            return False
-        unknowns = domain.space(1).total * domain.dim
-        return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
+        return has_two_levels(self._stage.domain)
 
     @cached_property
     def flow(self) -> Preconditioner:
