@@ -102,6 +102,7 @@ def _rock(problem: Problem) -> Rock:
     values = (medium.lame, medium.shear, medium.biot[0], medium.storage[0])
     mobility = [value for row in medium.mobility[0] for value in row]
     alone = len(problem.media) == len(problem.networks) == 1
+    alone &= not (problem.is_anisotropic or problem.is_nonlinear)
     if alone and not any(value.varies_in_space for value in (*values, *mobility)):
         tensor = np.reshape([value.at_time(0) for value in mobility], (problem.dim, -1))
         if np.array_equal(tensor, tensor[0, 0] * np.eye(problem.dim)):

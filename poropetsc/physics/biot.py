@@ -9,7 +9,7 @@ import numpy as np
 from poropetsc.case.resolving.conditions import Condition
 from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.values import Value, constant
-from poropetsc.physics import laws
+from poropetsc.physics import anisotropy, laws
 from poropetsc.physics.terms import (
     GRAD_P,
     Account,
@@ -73,8 +73,11 @@ def _materials(problem: Problem) -> Iterator[Term]:
     strain = strain_argument(problem)
     solid = MatrixTerm("stiffness", strain, strain, laws.stiffness, kernel=laws.moduli)
     coupling = MatrixTerm("coupling", P, strain, laws.divergence, kernel=laws.biot)
-    yield replace(solid, data=lambda m: (m.lame, m.shear))
-    yield replace(coupling, data=lambda m: m.biot)
+    if problem.is_anisotropic:
+        solid = replace(solid, kernel=anisotropy.kernel_moduli)
+        coupling = replace(coupling, kernel=anisotropy.kernel_biot)
+    yield replace(solid, data=lambda m: m.elastic_data)
+    yield replace(coupling, data=lambda m: m.biot_data)
     yield MatrixTerm("conduction", GRAD_P, GRAD_P, laws.conduction, data=lambda m: m.mobility)
     yield replace(mass_term(laws.storage), data=lambda m: m.storage)
     if any(medium.exchange for medium in problem.media):
@@ -131,6 +134,9 @@ def _bulges(problem: Problem) -> Iterator[Term]:
             unit, push = np.eye(len(problem.networks))[network], medium.biot[network] * density
             if not problem.initial.is_geostatic:
                 yield LoadTerm("force", strain_argument(problem), push, _swelling, cells)
+                if solid := medium.anisotropy:
+                    along = (solid.biot[network] - medium.biot[network]) * density
+                    yield LoadTerm("force", strain_argument(problem), along, _stretching, cells)
             yield LoadTerm("seepage", GRAD_P, -density, partial(_bulge_flow, network), cells)
             for c in problem.conditions:
                 if leak := c.leakage[network]:
@@ -164,6 +170,12 @@ def _head(network: np.ndarray, at: Context) -> np.ndarray:
 
 def _swelling(at: Context) -> np.ndarray:
     return laws.bulge_potential(at)[..., None, None] * laws.dilation_operator(at)
+
+
+def _stretching(at: Context) -> np.ndarray:
+    axis = anisotropy.AnisotropicSolid(at).axis
+    stretch = np.einsum("...i,...j,...ijca->...ca", axis, axis, laws.strain_operator(at))
+    return laws.bulge_potential(at)[..., None, None] * stretch
 
 
 def _bulge_flow(network: int, at: Context) -> np.ndarray:

@@ -103,7 +103,7 @@ class MatrixTerm:
     """∫ test · law · trial, as a part of one operator.
 
     `data` lists a material's properties that the law depends on, which sets the quadrature. A term
-    of isotropic elasticity may offer its `kernel` coefficients, λ and μ or α, to compiled loops.
+    of elasticity may offer its `kernel` coefficients, such as λ and μ or α, to compiled loops.
     """
 
     operator: Literal["stiffness", "coupling", "storage", "conduction", "leakage", "exchange"]

@@ -262,7 +262,7 @@ def _extrapolated(chains: Sequence[Step], first: int) -> Step:
     weights = extrapolation_weights(0.0, 1 / np.arange(first, first + len(chains)))
     parts = (
         combination(weights, (getattr(chain.level, name) for chain in chains))
-        for name in ("pressure", "content", "integrals", "lagged")
+        for name in ("pressure", "content", "integrals", "lagged", "displacement")
     )
     level = Level(chains[0].level.time, *parts)
     displacement = combination(weights, (chain.displacement for chain in chains))

@@ -1,4 +1,4 @@
-"""What a multistep scheme remembers. All of it is of the pressure's size."""
+"""What a multistep scheme remembers. As a rule, all of it is of the pressure's size."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -25,6 +25,8 @@ class Level:
     content: np.ndarray  # m, the fluid content
     integrals: np.ndarray  # of the equations' rates, since the start
     lagged: np.ndarray = field(default_factory=lambda: np.empty(0))  # see `Lumping`
+    # Only where the equations depend on it.
+    displacement: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass

@@ -12,6 +12,7 @@ from poropetsc.simulation.checks.arrays import check_arrays
 from poropetsc.simulation.checks.dry import check_dry_cells
 from poropetsc.simulation.checks.pressure_levels import check_pressures, check_sudden_squeeze
 from poropetsc.simulation.checks.rigid_motions import check_rigid_motions
+from poropetsc.simulation.checks.screens import check_screens
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.materials import check_materials
@@ -64,6 +65,7 @@ def discretise(
     maintaining = maintaining_flow(assembler, terms) if initial.is_maintained else None
     stage = Stage(assembler, supports, Timeline(case, domain, terms), maintaining, before)
     check_pressures(stage, case.origin)
+    check_screens(stage)
     if domain.problem.is_initial and initial.state == "undrained" and case.time.start != "exact":
         check_sudden_squeeze(stage, case.origin)
     return stage

@@ -11,6 +11,7 @@ from poropetsc.schemes.coupling import sharp_coupling
 from poropetsc.simulation import preconditioning
 from poropetsc.simulation.building import discretise
 from poropetsc.simulation.checks import resolution
+from poropetsc.simulation.checks.anisotropy import on_locking
 from poropetsc.simulation.checks.equilibrium import unrest
 from poropetsc.simulation.checks.ground import on_grains
 from poropetsc.simulation.discrete.domain import Domain
@@ -21,6 +22,8 @@ from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.ground.geostatic import StressAtRest, geostatic_stress, prestress
 from poropetsc.simulation.memory import check_memory
+from poropetsc.simulation.nonlinear.equations import NonlinearEquations
+from poropetsc.simulation.nonlinear.steady import steady_pressure
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.observables.consolidation import check_drainage
 from poropetsc.simulation.observables.derived import Unloaded
@@ -67,6 +70,7 @@ class Model:
         notes.add(
             *resolution.on_elements(stage, self.coupling), *on_grains(domain), *stage.wells.notes
         )
+        notes.add(*on_locking(domain))
         if domain.problem.is_initial and domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self.unloaded_pressure))
         if case.output.consolidation and domain.problem.period.until:
@@ -78,7 +82,10 @@ class Model:
     @cached_property
     def unloaded_pressure(self) -> np.ndarray:
         """That before any force acts."""
-        return initial.unloaded_pressure(self.stage, self.solvers)
+        problem, pressure = self.domain.problem, initial.unloaded_pressure(self.stage, self.solvers)
+        if problem.is_nonlinear and problem.initial.state == "steady":
+            return steady_pressure(self.stage, self.solvers, pressure)
+        return pressure
 
     @cached_property
     def settled(self) -> np.ndarray:
@@ -135,7 +142,7 @@ class Model:
         return force + prestress(self.stage, force) if geostatic else force
 
     def equations(self, reference: Reference) -> StageEquations:
-        return StageEquations(self.stage, self.solvers, reference, self.force)
+        return self._equations(reference, None)
 
     def sharp_coupling(self) -> float:
         """The coupling strength itself, where `coupling` is a bound."""
@@ -146,6 +153,12 @@ class Model:
         labels = domain.p_space.labels[:, None] + np.arange(domain.networks) / 7
         start = stage.drainage.unknown_part(1 + np.sin(labels * 12.9898) * 437.585 % 1)
         return min(sharp_coupling(stage.B, stage.C, stage.D, self.solvers, start), self.coupling)
+
+    def _equations(self, reference: Reference, reached: np.ndarray | None) -> StageEquations:
+        parts = self.stage, self.solvers, reference, self.force, reached
+        if self.domain.problem.is_nonlinear:
+            return NonlinearEquations(*parts, unloaded=self.unloaded_pressure)
+        return StageEquations(*parts)
 
     def _before_any_load(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The pressure, and the work of the stress on curved rollers."""

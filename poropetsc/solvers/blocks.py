@@ -175,6 +175,12 @@ class FlowSolver(BlockSolver):
         approximation = matrix if exact and isinstance(method, Cholesky) else matrix.copy()
         super().__init__("p", matrix, method, tolerance, approximation)
 
+    def stiffness_changed(self, *, much: bool) -> None:
+        """The next weight takes in new values, with a new preconditioner if they differ `much`."""
+        self._shifted.stiffness_changed()
+        if much:
+            self._built_for = self._calibrated_for = np.inf
+
     def set_weight(self, weight: float) -> None:
         """Change the matrix. Exact factors follow at once, and the rest when it has gone stale."""
         if not self._shifted.set_weight(weight):
@@ -211,6 +217,9 @@ class ShiftedMatrix:
         self._mass, self._stiffness, self._weight, self._addend = mass, stiffness, weight, addend
         self.matrix = added(stiffness, mass, scale=weight)
         self._add()
+
+    def stiffness_changed(self) -> None:
+        self._weight = np.nan
 
     def set_weight(self, weight: float) -> bool:
         """Return whether the matrix changed."""

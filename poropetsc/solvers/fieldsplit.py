@@ -153,6 +153,11 @@ class CoupledSolver(_SplitSolver):
         ksp.setTolerances(rtol=elasticity.tolerance, max_it=MOST_ITERATIONS)
         self._set_up(matrix, self._lower_triangle(), once=True)
 
+    def stiffness_changed(self, *, much: bool) -> None:
+        """Take note of new values in the flow's stiffness, as `FlowSolver` does."""
+        self._shifted.stiffness_changed()
+        self.flow.stiffness_changed(much=much)
+
     def set_weight(self, weight: float) -> None:
         """Follow a change of the step size. Collective."""
         if self._shifted.set_weight(weight):

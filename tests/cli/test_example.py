@@ -15,6 +15,7 @@ NAMES = [
     "aquifer",
     "barry-mercer",
     "brain",
+    "cartilage",
     "clay-layer",
     "cryer",
     "cryer-axisymmetric",
@@ -87,6 +88,12 @@ def test_the_brains_networks_exchange_fluid_at_their_rates(run_coarsened):
     assert history[0] == pytest.approx(5 * mercury, rel=1e-5)
     inflow = 1e-6 * ((38 - 5) + (6 - 5)) * mercury
     assert history[-1] - history[0] == pytest.approx(0.05 * inflow / 3.9e-4, rel=0.03)
+
+
+def test_the_cartilage_relaxes_to_its_axial_modulus(run_coarsened):
+    forces = -run_coarsened("cartilage", "time.tolerance=0.03").balance["platen.fy"]
+    assert forces[-1] == pytest.approx(0.6e6 * 0.03 * np.pi * 3e-3**2, rel=0.005)
+    assert forces.max() > 2 * forces[-1]
 
 
 @pytest.mark.slow

@@ -13,13 +13,20 @@ from poropetsc.case.expressions.points import Points
 from poropetsc.case.expressions.tree import AXES, Node, apply, arrays_in, callback, fold, number
 
 
-def evaluate(root: Node, x: Points | np.ndarray, t: float) -> np.ndarray:
+def evaluate(
+    root: Node, x: Points | np.ndarray, t: float, given: Mapping[Node, np.ndarray] | None = None
+) -> np.ndarray:
     """Return a new array `(...)` of the values at the points `x`, `(..., dim)`.
 
     NaN and infinity pass in silence: they may lie in a branch of `where` that is not taken.
+    `given` has the values of further variables.
     """
-    points = Points.of(x)
-    return _compute(root, lambda node: _leaf(node, points, t), points.x.shape[:-1])
+    points, known = Points.of(x), given or {}
+
+    def leaf(node: Node) -> Any:
+        return known[node] if node in known else _leaf(node, points, t)
+
+    return _compute(root, leaf, points.x.shape[:-1])
 
 
 def require_arrays(root: Node, points: Points, t: float) -> None:

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from poropetsc.case.errors import CaseError, listing, shown, under
+from poropetsc.case.keys.anisotropy import POISSON_IN_PLANE, AxialConstants
 from poropetsc.case.keys.lifetime import Temporary
 from poropetsc.case.keys.names import check_network_name
 from poropetsc.case.keys.readers import (
@@ -74,6 +75,9 @@ class Exchange(Section):
 
 class Material(Temporary):
     region: Annotated[Groups | None, GroupList()] = key("Groups of cells; all by default.")
+    anisotropy: AxialConstants | None = key(
+        "The constants along an axis; the material's own are then those in the plane across it."
+    )
     young: Annotated[Given | None, _MODULUS] = key("Drained Young's modulus.")
     poisson: Annotated[Given | None, Steady("", Interval(-1, 0.5, closed=False))] = key(
         "Drained Poisson's ratio."
@@ -135,6 +139,13 @@ class Material(Temporary):
         given = [name for name in (*STORAGE_KEYS, "porosity") if self._has(name, network)]
         return given == ["porosity"]
 
+    @field_validator("poisson", mode="wrap")
+    @classmethod
+    def _read_poisson(
+        cls, raw: Any, isotropic: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        return POISSON_IN_PLANE.read(raw) if info.data.get("anisotropy") else isotropic(raw)
+
     @model_validator(mode="after")
     def _be_complete(self) -> Self:
         if len(given := self.given(*ELASTIC_CONSTANTS)) != 2:
@@ -165,9 +176,10 @@ class Material(Temporary):
     def _check_dry(self) -> None:
         given = self.given(*_PORE_KEYS, "fluid_density")
         given += ["biot"] * (self.biot not in (0, 1)) + ["exchange"] * bool(self.exchange)
+        given += ["anisotropy.biot"] * bool(self.anisotropy and self.anisotropy.given("biot"))
         if given:
             cause = "has no meaning in a dry material, which has no pores"
-            raise CaseError(f"{cause}; delete it, or delete dry", given[0])
+            raise CaseError(f"{cause}; delete it, or delete dry", *given[0].split("."))
 
     def _check_storage(self) -> None:
         for name in self.given("skempton", "specific_storage"):

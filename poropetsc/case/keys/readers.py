@@ -138,10 +138,11 @@ class Varying(Reader):
     limits: Interval = ANY
     plane_unit: str | None = None
     steady: bool = False
+    of_state: bool = False
 
     def read(self, raw: Any) -> Given:
-        given = current().value(raw, [self.unit, *filter(None, [self.plane_unit])])
-        tree = current().translate(given, steady=self.steady)
+        given = current().value(raw, self.units())
+        tree = current().translate(given, steady=self.steady, of_state=self.of_state)
         if self.steady and tree.in_time:
             raise CaseError("may vary in space but not in time; take t and time tables out of it")
         if tree.is_number:
@@ -149,6 +150,9 @@ class Varying(Reader):
         elif isinstance(given, Grid):
             self._check_points(given)
         return given
+
+    def units(self) -> list[str]:
+        return [self.unit, *filter(None, [self.plane_unit])]
 
     def schema(self) -> Schema:
         names = [name for name, form in FORMS.items() if form.steady or not self.steady]
@@ -218,12 +222,14 @@ class TableOf(Reader):
 
 @dataclass(frozen=True)
 class Tensor(Reader):
-    """A steady scalar, diagonal or full matrix, whose diagonal is not negative."""
+    """A scalar, diagonal or full matrix, whose diagonal is not negative. It cannot use t."""
 
     unit: str
 
     def read(self, raw: Any) -> Any:
-        diagonal, other = Steady(self.unit, NOT_NEGATIVE), Steady(self.unit)
+        diagonal, other = (
+            Steady(self.unit, limits, of_state=True) for limits in (NOT_NEGATIVE, ANY)
+        )
         if not isinstance(raw, list):
             return diagonal.read(raw)
         if not any(isinstance(row, list) for row in raw):

@@ -19,6 +19,7 @@ from poropetsc.case.expressions import parsing, tree
 from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.dimensional import Dimensioned, analyse, common
 from poropetsc.case.expressions.grids import Grid
+from poropetsc.case.expressions.state import STATE, STATE_TERMS, state_in
 from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.text import dates, units
@@ -85,7 +86,7 @@ class Scope:
                 given = self.value(parameters[name], None)
                 if isinstance(given, Tabulated):
                     self.data[name] = given
-                self._trees[name] = node = self.translate(given)
+                self._trees[name] = node = self.translate(given, of_state=True)
                 dimension = self.dimension(given)
                 self._terms[name] = Dimensioned(node, dimension)
                 self.parameters[name] = attach(node.content, dimension) if node.is_number else given
@@ -101,7 +102,7 @@ class Scope:
         if self.is_date(raw, expected):
             return self.number(raw, expected)
         if isinstance(raw, str) and not (is_number(tidy(raw)) or units.is_quantity(raw)):
-            self.translate(raw)
+            self.translate(raw, of_state=True)
             self._check(raw, expected)
             return raw
         return self.number(raw, expected)
@@ -139,10 +140,19 @@ class Scope:
         self.passed_over_units |= not self.in_si
         return self.in_si
 
-    def translate(self, given: Given, *, steady: bool = False) -> tree.Node:
-        """Translate a value. A steady function is taken not to depend on time."""
+    def translate(self, given: Given, *, steady: bool = False, of_state: bool = False) -> tree.Node:
+        """Translate a value. A steady function is taken not to depend on time.
+
+        Only one `of_state` may follow the solution. A parameter hides a variable of that.
+        """
         if isinstance(given, str):
-            return parsing.parse(given, self._trees)
+            node = parsing.parse(given, STATE | self._trees)
+            if (used := state_in(node)) and not of_state:
+                raise CaseError(
+                    f"depends on {listing(used)}, which only mobility, permeability and "
+                    "hydraulic_conductivity may; take that out of it"
+                )
+            return node
         if isinstance(given, Table):
             return tree.table(given)
         if isinstance(given, Grid):
@@ -158,7 +168,7 @@ class Scope:
         """Find what is known of the dimension of a value that translates."""
         try:
             if isinstance(given, str):
-                return analyse(given, self._terms)
+                return analyse(given, STATE_TERMS | self._terms)
             if isinstance(given, Tabulated):
                 return common(given.dimensions, "holds")
         except CaseError as error:

@@ -66,7 +66,7 @@ class Entry:
 
     def value(self) -> Value:
         self._check_thickness(self.held)
-        tree = self.setting.scope.translate(self.held, steady=self.reader.steady)
+        tree = self.setting.scope.translate(self.held, steady=self.reader.steady, of_state=True)
         self._check_axes(tree)
         return Value(tree, self.key, self.reader.limits)
 

@@ -7,9 +7,12 @@ from functools import partial
 import numpy as np
 
 from poropetsc.case.expressions.points import Points
+from poropetsc.case.expressions.state import at_rest, state_in
 from poropetsc.case.expressions.tree import on_diagonal
+from poropetsc.case.keys.anisotropy import POISSON_IN_PLANE
 from poropetsc.case.keys.modelling import ELASTIC_CONSTANTS, FLOW_KEYS, STORAGE_KEYS
 from poropetsc.case.keys.readers import Groups
+from poropetsc.case.resolving.anisotropy import Anisotropy, check_unstored, resolve_anisotropy
 from poropetsc.case.resolving.entries import Entry
 from poropetsc.case.resolving.storage import Bound, resolve_storage
 from poropetsc.case.resolving.water import Water
@@ -24,7 +27,8 @@ _ROUNDING = 1e-10  # of its largest entry: what a computed tensor may lack of be
 class Medium:
     """One material. Whatever belongs to a fluid is a tuple with one item for each network.
 
-    In a `dry` one all of that is zero.
+    In a `dry` one all of that is zero. With `anisotropy`, `lame`, `shear` and `biot` are those of
+    strains in the plane of isotropy.
     """
 
     key: str
@@ -45,13 +49,27 @@ class Medium:
     dry: bool = False
     index: int = 0  # among the case's materials
     placed: bool = False  # during the run, and so without the initial stress
+    anisotropy: Anisotropy | None = None
+    # If it follows the solution. `mobility` is then that with no dilation and no excess pressure.
+    mobility_law: tuple[Matrix, ...] | None = None
+
+    @property
+    def elastic_data(self) -> tuple[Value, ...]:
+        """All that Hooke's law depends on."""
+        return (self.lame, self.shear, *(self.anisotropy.given if self.anisotropy else ()))
+
+    @property
+    def biot_data(self) -> tuple[Value, ...]:
+        """All that Biot's tensors depend on."""
+        solid = self.anisotropy
+        return (*self.biot, *solid.biot, *solid.axis) if solid else self.biot
 
     def check(self, points: Points | np.ndarray) -> None:
         """Raise InputError if the material is impossible at any of the points `(..., dim)`."""
         x = Points.of(points).flat()
         for value in self.as_written:
             value(_sample(x, value))
-        _check_elasticity(self, _sample(x, self.lame, self.shear))
+        _check_elasticity(self, _sample(x, *self.elastic_data))
         for matrix in self.mobility:
             _check_mobility(matrix, _sample(x, *(value for row in matrix for value in row)))
         for bound in self.bounds:
@@ -62,6 +80,12 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
     elastic = {name: entry[name].value() for name in ELASTIC_CONSTANTS if entry[name]}
     key = f"{entry.key}: {' and '.join(elastic)}"
     lame, shear = (replace(value, key=key) for value in _lame_and_shear(elastic))
+    anisotropy = None
+    if entry["anisotropy"]:
+        if "poisson" in elastic:
+            elastic["poisson"] = replace(elastic["poisson"], limits=POISSON_IN_PLANE.limits)
+        anisotropy = resolve_anisotropy(entry, elastic, lame, shear)
+        lame = replace(anisotropy.moduli.areal - shear, key=key)
     density, dim = entry["density"].optional(), entry.setting.dim
     if entry["unit_weight"] and water.gravity:
         density = entry["unit_weight"].value() / water.g
@@ -77,10 +101,11 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
         density=density,
         fluid_density=nothing,
         exchange=tuple(map(_exchange, entry["exchange"].items())),
-        as_written=(*elastic.values(), *_scalars(entry)),
+        as_written=(*elastic.values(), *_scalars(entry), *_of_axis(entry)),
         grain_bulk=entry["grain_bulk"].optional(),
         k0=entry["k0"].optional(),
         dry=entry["dry"].held,
+        anisotropy=anisotropy,
     )
     medium = medium if medium.dry else _with_pores(medium, entry, water)
     _check_constants(medium, Points(np.zeros((1, dim))))
@@ -94,13 +119,18 @@ def _with_pores(solid: Medium, entry: Entry, water: Water) -> Medium:
     storages, mobilities = [], []
     for network in range(len(solid.biot)):
         weight = partial(water.weight, (densities or ())[network : network + 1])
-        storages.append(resolve_storage(entry, network, (solid.lame, solid.shear), weight))
+        moduli = solid.anisotropy or (solid.lame, solid.shear)
+        storages.append(resolve_storage(entry, network, moduli, weight, water.gravity))
         mobilities.append(_mobility(entry, network, weight))
+    if solid.anisotropy:
+        check_unstored(entry, [storage for storage, _ in storages])
+    follows = any(state_in(value.tree) for matrix in mobilities for row in matrix for value in row)
     return replace(
         solid,
         biot=entry["biot"].for_all_networks(),
         storage=tuple(storage for storage, _ in storages),
-        mobility=tuple(mobilities),
+        mobility=tuple(map(_at_rest, mobilities)),
+        mobility_law=tuple(mobilities) if follows else None,
         fluid_density=densities,
         bounds=tuple(bound for _, bound in storages if bound),
     )
@@ -144,6 +174,10 @@ def _mobility(material: Entry, network: int, water: Callable[[Entry], Value]) ->
     )
 
 
+def _at_rest(matrix: Matrix) -> Matrix:
+    return tuple(tuple(replace(value, tree=at_rest(value.tree)) for value in row) for row in matrix)
+
+
 def _matrix(entry: Entry) -> Matrix:
     axes = range(entry.setting.dim)
     if not isinstance(entry.held, tuple):
@@ -170,13 +204,20 @@ def _scalars(entry: Entry) -> list[Value]:
     return [scalar.value() for scalar in entries if scalar]
 
 
+def _of_axis(material: Entry) -> list[Value]:
+    if not (entry := material["anisotropy"]):
+        return []
+    entries = [*entry["axis"].items(), entry["young"], entry["poisson"], entry["shear"]]
+    return [scalar.value() for scalar in (*entries, *entry["biot"].networks()) if scalar]
+
+
 def _sample(x: Points, *values: Value) -> Points:
     return x if any(value.varies_in_space for value in values) else x[:1]
 
 
 def _check_constants(medium: Medium, origin: Points) -> None:
     """Check what is the same everywhere, which needs no mesh."""
-    if not (medium.lame.varies_in_space or medium.shear.varies_in_space):
+    if not any(value.varies_in_space for value in medium.elastic_data):
         _check_elasticity(medium, origin)
     for matrix in medium.mobility:
         if not any(value.varies_in_space for row in matrix for value in row):
@@ -193,6 +234,9 @@ def _check_bound(bound: Bound, x: Points) -> None:
 
 
 def _check_elasticity(medium: Medium, x: Points) -> None:
+    if medium.anisotropy:
+        medium.anisotropy.check(x)
+        return
     # Unchecked, since an impossible pair shows as a division by zero as well as by its sign.
     lame, shear = medium.lame.unchecked(x), medium.shear.unchecked(x)
     with np.errstate(invalid="ignore"):

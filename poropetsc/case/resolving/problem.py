@@ -70,6 +70,14 @@ class Problem:
     period: Period
     is_initial: bool
 
+    @property
+    def is_anisotropic(self) -> bool:
+        return any(medium.anisotropy for medium in self.media)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return any(medium.mobility_law for medium in self.media)
+
 
 def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
     """Resolve what exists in a period, or else in the first, for a mesh of dimension `dim`.

@@ -28,8 +28,7 @@ def on_grains(domain: Domain) -> Iterator[str]:
         medium = at.medium
         if medium.grain_bulk is None:
             return np.zeros((1, 1))
-        bulk = medium.lame + 2 * medium.shear / 3
-        return at(bulk / medium.grain_bulk) * (laws.biot(at).sum(axis=-1) == 1)
+        return laws.bulk_modulus(at) / at(medium.grain_bulk) * (laws.biot(at).sum(axis=-1) == 1)
 
     if any(medium.grain_bulk for medium in domain.problem.media):
         ratio, where = _worst(domain, softness)

@@ -114,7 +114,7 @@ class LaterModel(Model):
         if past.given is not None:
             reached = past.whole.restricted(self.domain.u_space, past.given)
         given = self.stage.supports.share_of(reached, past.going_on)
-        return StageEquations(self.stage, self.solvers, reference, self.force, given)
+        return self._equations(reference, given)
 
     def _before_any_load(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         domain, pressure = self.domain, self.unloaded_pressure

@@ -234,10 +234,8 @@ def _contents(domain: Domain, fields: Fields, medium: Medium) -> tuple[np.ndarra
     region, contents = Region(medium=medium), np.zeros((len(domain.mesh.cells), domain.networks))
     batches = domain.batches(region, domain.entities(region), lambda _: degree)
     for at in map(domain.context, batches):
-        dilation = np.trace(domain.strain(at, u), axis1=2, axis2=3)[..., None]
-        held = laws.biot(at) * dilation + at(medium.storage) * domain.values(
-            "pressure", at.batch, p
-        )
+        squeezed = np.einsum("...nij,...ij->...n", laws.biot_tensor(at), domain.strain(at, u))
+        held = squeezed + at(medium.storage) * domain.values("pressure", at.batch, p)
         contents[at.batch.cells] = (held * (at.batch.weights * at.batch.measure)[..., None]).sum(1)
     cells = np.flatnonzero(_cells_with(domain, [medium]))
     return cells, contents[cells]

@@ -184,7 +184,10 @@ class Assembler:
                 degree = max(self._degree(t, domain.u_space, None) for t in terms)
         self._loop_degree = degree
         operands = self._operand(terms[0].test), self._operand(terms[1].test)
-        loops = CellLoops(domain.geometry, *operands, degree, coefficients, uniform=uniform)
+        axial = domain.problem.is_anisotropic
+        loops = CellLoops(
+            domain.geometry, *operands, degree, coefficients, uniform=uniform, anisotropic=axial
+        )
         return matrix_free(loops)
 
     def _operand(self, argument: Argument, u_space: Space | None = None) -> Operand:

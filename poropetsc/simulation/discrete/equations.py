@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from poropetsc.linalg import Operator
 from poropetsc.schemes.bdf import Step
 from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.equations import Equations, Solvers
+from poropetsc.schemes.history import Level
 from poropetsc.schemes.lumping import Lumping
 from poropetsc.simulation.discrete.balance import FluidBalance
 from poropetsc.simulation.discrete.outflow import GroupOutflow
@@ -21,6 +23,7 @@ class StageEquations(Equations):
         given_u, boundary, given_p: the changes of the given displacements, of the pressures on
             faces, and of those among them that are no unknowns.
         sampled: the part of g that steps sample, while they integrate the rest.
+        lag: the error of the last step's pressure, if its mobility was not that of its result.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class StageEquations(Equations):
         f, lumping = force.map(stage.reduced_force, u_size), None
         if lumped := stage.lumped:
             lumping = Lumping(lumped.differences, lumped.rates, 1.0 - drainage.quick, self.given_p)
+        self._flow, self.lag = Operator(stage.B), np.zeros(size)
         blocks = stage.A, stage.B, stage.C, stage.D
         uncertainty = reference.uncertainty(stage.domain.comm)
         super().__init__(*blocks, f, g, stage.schur, solvers, lumping, uncertainty)
@@ -82,9 +86,17 @@ class StageEquations(Equations):
         volumes = self._injection(stencil) + self._flux(stencil)
         return supplied + self.stage.drainage.inner_part(volumes)
 
+    def entered(self, stencil: Stencil, pressure: np.ndarray) -> np.ndarray:
+        """What fluxes bring each node in a step."""
+        return self._flux(stencil)
+
+    def inflow(self, level: Level, load_time: float) -> np.ndarray:
+        """The rate of flow into each node, without the part that steps integrate."""
+        return self.sampled(load_time) - self._flow @ level.pressure
+
     def transferred(self, stencil: Stencil, pressure: np.ndarray) -> np.ndarray:
         on_faces = self.on_faces(pressure, stencil.load_time)
-        supplies = self._injection(stencil), self._flux(stencil)
+        supplies = self._injection(stencil), self.entered(stencil, pressure)
         flow = stencil, pressure, on_faces, *supplies
         return np.concatenate([self.balance.transferred(*flow), self.outflow.transferred(*flow)])
 

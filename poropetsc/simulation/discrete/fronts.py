@@ -13,6 +13,7 @@ from poropetsc import parallel
 from poropetsc.case.values import Value
 from poropetsc.fem.constraints import Constraints
 from poropetsc.physics import laws
+from poropetsc.physics.anisotropy import AnisotropicSolid
 from poropetsc.simulation.discrete.domain import Domain
 
 # A wiggle falls to a quarter from node to node, so beyond this many cells it is negligible.
@@ -65,9 +66,11 @@ def find_fronts(domain: Domain, constraints: Constraints, screened: np.ndarray) 
         if domain.anywhere(seeds.any()):
             # A well's front spreads in the permeable layer, and enters a tight one from its face.
             closed = cells.tight(mobility_size) if seeds is wells else np.False_
-            near, across = cells.conductance_across(seeds, mobility, closed)
+            near, across, away = cells.conductance_across(seeds, mobility, closed)
+            stored = _capacity_across(domain, near, away, capacity[near])
             with np.errstate(divide="ignore", invalid="ignore"):
-                times = np.where(capacity[near] > 0, capacity[near] / (6 * across), 0)
+                times = np.where(stored > 0, stored / (6 * across), 0)
+            capacity[near] = np.where(times > crossing_time[near], stored, capacity[near])
             crossing_time[near] = np.maximum(crossing_time[near], times)
     barriers = cells.jumps(logarithms[:, -domain.networks :], _BARRIER)
     on_drains = np.any([barriers, *drains], axis=0)
@@ -122,8 +125,8 @@ class _CellGraph:
 
     def conductance_across(
         self, seeds: np.ndarray, mobility: np.ndarray, closed: np.ndarray | np.bool_
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells near the seeds, and in each the mobility over h², away from the seeds.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells near the seeds, the mobility over h² away from the seeds, and that direction.
 
         The front does not enter `closed` cells.
         """
@@ -140,7 +143,21 @@ class _CellGraph:
         level = np.ptp(distance[self._vertices[near]], axis=1) == 0
         tensors = slopes[level].swapaxes(1, 2) @ slopes[level] / 2
         across[level] = np.einsum("cab,cnab->cn", tensors, mobility[near[level]])
-        return near, across
+        return near, across, away
+
+
+def _capacity_across(
+    domain: Domain, cells: np.ndarray, normals: np.ndarray, of_level_layers: np.ndarray
+) -> np.ndarray:
+    """What a layer of anisotropic material stores depends on its normal, which may be zero."""
+    capacity, centre = of_level_layers.copy(), domain.space(1).element.points.mean(axis=0)[None]
+    for index, medium in enumerate(domain.problem.media):
+        if medium.anisotropy:
+            mine = cells[(domain.materials[cells] == index) & normals.any(axis=1)]
+            for at in map(domain.context, domain.geometry.at(mine, centre)):
+                rows = np.searchsorted(cells, at.batch.cells)
+                capacity[rows] = AnisotropicSolid(at).capacity(normals[rows, None])[:, 0]
+    return capacity
 
 
 def _properties(domain: Domain) -> tuple[np.ndarray, ...]:
@@ -152,7 +169,7 @@ def _properties(domain: Domain) -> tuple[np.ndarray, ...]:
         for at in domain.at():
             cells, medium = at.batch.cells, at.medium
             confined[cells] = laws.confined_modulus(at)[:, 0]
-            biot[cells], capacity[cells] = at(medium.biot)[:, 0], laws.capacity(at)[:, 0]
+            biot[cells], capacity[cells] = laws.confined_biot(at)[:, 0], laws.capacity(at)[:, 0]
             mobility[cells] = at(medium.mobility)[:, 0]
     response = np.divide(biot, confined * capacity, out=np.zeros_like(biot), where=capacity > 0)
     return confined, biot, capacity, response, mobility

@@ -33,7 +33,7 @@ class IncompressibleCells:
         self.sides = np.zeros(len(domain.mesh.cells), dtype=np.int64)
         self.warnings: list[str] = []
         for index, (medium, cells) in enumerate(domain.media()):
-            if not getattr(medium, "anisotropy", None):
+            if not medium.anisotropy:
                 layers = self._layers(domain, medium, cells)
                 self.sides[cells] = np.where(layers < 0, 0, 1 + index * _MOST_LAYERS + layers)
         self.exist = domain.anywhere(self.sides.any())

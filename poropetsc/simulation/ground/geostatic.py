@@ -51,9 +51,7 @@ def prestress(stage: Stage, force: SeparableLoad) -> SeparableLoad:
 
 
 def _under_overburden(overburden: Overburden, at: Context) -> np.ndarray:
-    within, up = at.within, laws.vertical(at.problem)
-    vertical = overburden(at) + laws.pore_stress_at_rest(within)[..., 0, 0]
-    return vertical[..., None, None] * (up + laws.k0(within)[..., None, None] * (np.eye(3) - up))
+    return laws.level_stress(at.within, overburden(at))
 
 
 def _by_gravity_loading(stage: Stage, solvers: Solvers) -> StressAtRest:

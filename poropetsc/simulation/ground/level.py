@@ -89,8 +89,8 @@ def _level_densities(domain: Domain, slack: float) -> list[Value] | None:
     densities = []
     for medium, cells in domain.media():
         assert medium.density
-        values = [medium.density, *medium.biot, *problem.initial.pressure]
-        values += [medium.k0] if medium.k0 else [medium.lame, medium.shear]
+        values = [medium.density, *medium.biot_data, *problem.initial.pressure]
+        values += [medium.k0] if medium.k0 else medium.elastic_data
         values = [as_profile(v, domain.mesh, cells, int(abs(up).argmax()), slack) for v in values]
         if not all(value.tree.variables <= allowed for value in values):
             return None

@@ -15,6 +15,11 @@ _NO_VOLUME = 1e-6  # a final volume below this share of its two parts is their e
 
 def check_drainage(stage: Stage, origin: str) -> None:
     """Collective."""
+    if stage.domain.problem.is_nonlinear:
+        raise InputError(
+            f"{origin}: output.consolidation: the final state is not known beforehand where a "
+            "mobility follows the solution. Delete the key, and follow the settlement at a probe."
+        )
     try:
         check_pressures(stage, origin, steady=True)
     except InputError:

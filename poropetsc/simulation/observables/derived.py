@@ -9,9 +9,11 @@ import numpy as np
 from poropetsc.case.keys.names import TENSOR_COMPONENTS
 from poropetsc.physics import laws
 from poropetsc.physics.coulomb import coulomb_stress
+from poropetsc.physics.mobility import present_mobility
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for
+from poropetsc.simulation.nonlinear.conduction import point_state
 from poropetsc.simulation.state import Fields
 
 _ROWS, _COLUMNS = (["xyz".index(pair[side]) for pair in TENSOR_COMPONENTS] for side in (0, 1))
@@ -73,7 +75,9 @@ class Derived:
 
         `at_rest` is the effective stress of a geostatic state.
         """
-        if self._before is None and {"excess_pressure", "coulomb"}.intersection(self._names):
+        changes = {"excess_pressure", "coulomb"}
+        changes |= {"darcy_flux"} if self._domain.problem.is_nonlinear else set()
+        if self._before is None and changes.intersection(self._names):
             first = self._unloaded()
             pressure = self._domain.local("pressure", first.pressure)
             self._before = pressure, self._local(first.stressed, first.at_rest, total=False)
@@ -124,7 +128,7 @@ class Derived:
                 tensors["on_fault_before"] = self._on_fault_before(at)
             yield from ((name, tensor[..., _ROWS, _COLUMNS]) for name, tensor in tensors.items())
         if "darcy_flux" in self._sizes:
-            flux = self._flux(now.p, at)
+            flux = self._flux(now.p, self._mobility(now, at.within), at)
             yield "darcy_flux", flux.reshape(*flux.shape[:2], -1)
         if "excess_pressure" in self._sizes:
             assert self._before is not None
@@ -171,13 +175,20 @@ class Derived:
             pressure = pressure + at.within(densities) * laws.bulge_potential(at)[..., None]
         return pressure / at.within(at.problem.gauges.unit_weights)
 
-    def _flux(self, p: np.ndarray, at: Context) -> np.ndarray:
+    def _mobility(self, now: _Local, at: Context) -> np.ndarray:
+        if not at.medium.mobility_law:
+            return at(at.medium.mobility)
+        assert self._before is not None
+        excess = now.p - self._before[0]
+        return present_mobility(at, point_state(self._domain, at, now.u, excess, now.hooke))
+
+    def _flux(self, p: np.ndarray, mobility: np.ndarray, at: Context) -> np.ndarray:
         space, densities = self._domain.p_space, at.medium.fluid_density
         gradient = at.batch.gradients_of(space.element, p[space.cell_nodes[at.batch.cells]])
         if densities and self._domain.lacks_bulge:
             gradient = gradient + at.within(densities)[..., None] * laws.bulge_slope(at)[:, :, None]
-        flux = laws.darcy_flux(at.within, gradient)
-        return flux if self._maintained is None else self._above_water_table(at, p, flux)
+        flux = laws.darcy_flux(at.within, gradient, mobility)
+        return flux if self._maintained is None else self._above_water_table(at, p, mobility, flux)
 
     def _unresolved(self, at: Context) -> np.ndarray:
         """The pore stress at rest that the elements miss, as where a water table cuts a cell."""
@@ -185,13 +196,15 @@ class Derived:
         nodal = self._domain.values("pressure", at.batch, self._maintained)
         return laws.pore_stress_at_rest(at.within) - laws.pore_stress(at.within, nodal)
 
-    def _above_water_table(self, at: Context, p: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    def _above_water_table(
+        self, at: Context, p: np.ndarray, mobility: np.ndarray, flux: np.ndarray
+    ) -> np.ndarray:
         """In cells that reach the water table, only a change of the pressure drives a flow."""
         assert self._maintained is not None
         space = self._domain.p_space
         nodes = space.cell_nodes[at.batch.cells]
         slope = at.batch.gradients_of(space.element, p[nodes] - self._maintained[nodes])
-        driven = -np.einsum("...iab,...ib->...ia", at.within(at.medium.mobility), slope)
+        driven = -np.einsum("...iab,...ib->...ia", mobility, slope)
         submerged = (self._maintained[nodes] > 0).all(axis=1)
         return np.where(submerged[:, None, :, None], flux, driven)
 

@@ -36,6 +36,8 @@ def _at_nodes(domain: Domain, space: Space, name: str, network: int) -> np.ndarr
 def _components(medium: Medium, name: str, network: int) -> list[Value]:
     poisson = medium.lame / (2 * (medium.lame + medium.shear))
     match name:
+        case "young" | "poisson" if medium.anisotropy:
+            return [getattr(medium.anisotropy.in_plane, name)]
         case "young":
             return [2 * medium.shear * (1 + poisson)]
         case "poisson":

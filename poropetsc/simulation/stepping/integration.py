@@ -21,6 +21,9 @@ from poropetsc.simulation.checks import resolution
 from poropetsc.simulation.checks.closure import on_balance
 from poropetsc.simulation.discrete.balance import RATES
 from poropetsc.simulation.discrete.equations import StageEquations
+from poropetsc.simulation.nonlinear.equations import NonlinearEquations
+from poropetsc.simulation.nonlinear.steps import NonlinearSteps
+from poropetsc.simulation.nonlinear.watch import MobilityWatch
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.state import Fields, State
 from poropetsc.simulation.stepping.accuracy import Accuracy
@@ -62,11 +65,19 @@ class Integration:
         scheme = scheme_of(time, choice, equations)
         self._stabilization = Operator(scheme.stabilization) if scheme.stabilization else None
         self._ts = resources.enter_context(closing(Integrator(equations, self._until)))
-        bdf = BDFSteps(equations, scheme.stabilization, self._ts.ksp, decoupled=scheme.decoupled)
+        if isinstance(equations, NonlinearEquations):
+            bdf: BDFSteps = NonlinearSteps(equations, scheme, self._ts.ksp)
+        else:
+            bdf = BDFSteps(
+                equations, scheme.stabilization, self._ts.ksp, decoupled=scheme.decoupled
+            )
         fresh, self._outlets = not state.levels, Outlets(equations, state)
         if fresh:
             state = self._with_first_level(state)
         state = self._outlets.taken_up(state)
+        self._watch = None
+        if isinstance(equations, NonlinearEquations):
+            self._watch = MobilityWatch(equations, state, self._until)
         if (fresh or not state.step) and not problem.exact:
             bdf.follow_error(time.tolerance or _FIRST_ERROR * (time.steps or 1))
         control.begin(bdf, state.levels[0], state.memory.get("control"))
@@ -102,6 +113,8 @@ class Integration:
             for attempt in attempts:
                 step = attempt.step
                 change = self._equations.change_of(step, self.control.load_time(step.level.time))
+                if self._watch:
+                    self._notes.add(*self._watch.follow(attempt, change.load_time))
                 self._accuracy.follow(attempt, change, self._stepper.taken)
                 if attempt.kind == "starting" or self._stepper.taken % _INFORMED_EVERY == 0:
                     self._inform_solvers()
@@ -181,6 +194,8 @@ class Integration:
         if integrals is None:
             integrals = np.zeros(len(RATES) * stage.domain.networks)
         level = Level(state.time, unknown_part(pressure), unknown_part(content), integrals, lagged)
+        if stage.domain.problem.is_nonlinear:
+            level = replace(level, displacement=change.displacement)
         change = replace(change, acting_pressure=pressure)
         initial = self._contents(level, change)
         if state.initial_contents is not None:

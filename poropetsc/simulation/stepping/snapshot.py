@@ -39,6 +39,8 @@ def save(stage: Stage, state: State) -> tuple[dict[str, Any], Arrays]:
     of_u = {"displacement": change.displacement, "reference_displacement": reference.displacement}
     of_p = {"pressure": change.pressure, "held": change.held_pressure}
     of_p |= {"acting": change.acting_pressure, "reference_pressure": reference.pressure}
+    if domain.problem.is_nonlinear:
+        of_u |= {f"{i}_displacement": level.displacement for i, level in enumerate(state.levels)}
     arrays = {name: (domain.u_space.labels, u.reshape(-1, domain.dim)) for name, u in of_u.items()}
     for memory in state.memory.values():
         of_p |= memory.arrays
@@ -84,5 +86,6 @@ def load(stage: Stage, scalars: dict[str, Any], fetch: Fetch) -> State:
     for i, time in enumerate(scalars["times"]):
         lagged = fetch(f"lagged_{i}", domain.mesh.cell_ids[lumped.cells]) if lumped else np.empty(0)
         pressure, content = read(f"pressure_{i}"), read(f"content_{i}")
-        levels.append(Level(time, pressure, content, integrals[i], lagged.ravel()))
+        moved = read(f"{i}_displacement") if domain.problem.is_nonlinear else np.empty(0)
+        levels.append(Level(time, pressure, content, integrals[i], lagged.ravel(), moved))
     return replace(state, levels=levels, smooth_pressures=scalars["smooth_pressures"])

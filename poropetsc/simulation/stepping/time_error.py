@@ -111,7 +111,7 @@ class TimeError:
         if not attempt.order:
             return  # its values were given
         if not calm:
-            self._error = self._transported(attempt)
+            self._error = self._equations.lag + self._transported(attempt)
             found.latest = self._note(self._error, step.level.time)
         if attempt.kind == "decoupled":
             found.splitting = np.maximum(found.splitting, self._splitting_sizes(attempt))
@@ -210,8 +210,7 @@ class TimeError:
         return combination(np.r_[1, -weights], (self._flows[k.time] for k in (level, *past)))
 
     def _flow(self, level: Level) -> np.ndarray:
-        load_time = self._control.load_time(level.time)
-        return self._equations.sampled(load_time) - self._B @ level.pressure
+        return self._equations.inflow(level, self._control.load_time(level.time))
 
     def _splitting_sizes(self, attempt: Attempt) -> np.ndarray:
         """A named scheme's large errors are measured against a coupled step, as they grow.
