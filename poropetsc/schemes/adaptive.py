@@ -1,7 +1,8 @@
 """Step sizes that follow an estimate of the error.
 
 A step's defect is the distance of its pressure from the extrapolated one. It has the order of the
-global error, not the local one, so the error falls in proportion to the tolerance.
+global error, not the local one, so the error falls in proportion to the tolerance. A temperature
+has a defect and a scale of its own, and the field that is worse off decides.
 """
 
 from collections.abc import Sequence
@@ -63,6 +64,7 @@ class AdaptiveSteps(StepControl):
         # The next jump, if one was found, by the time from which it was looked for.
         self._found: dict[float, float] = {}
         self._size, self._scale = _FIRST_STEP * breakpoints.end, 0.0
+        self._heat_scale = 0.0
 
     def begin(self, bdf: BDFSteps, level: Level, memory: Memory | None) -> None:
         """Learn how far the pressure will move, by a leap over the run and over each swing.
@@ -73,6 +75,7 @@ class AdaptiveSteps(StepControl):
         self._origin, last = level.pressure, self._breakpoints.end
         if memory and memory.scalars:
             self._size, self._scale = memory.scalars["size"], memory.scalars["scale"]
+            self._heat_scale = memory.scalars.get("heat_scale", 0.0)
             self._origin = memory.arrays["origin"]
             if memory.scalars["end"] >= last:
                 return
@@ -82,16 +85,18 @@ class AdaptiveSteps(StepControl):
             if time > level.time:
                 leap = bdf.coupled([replace(level, time=start)], time, time)
                 self._scale = max(self._scale, self._norm(leap.level.pressure - self._origin))
+                self._heat_scale = self._heat_scale_with(leap.level)
 
     def memory(self) -> Memory:
         scalars = {"size": self._size, "scale": self._scale, "end": self._breakpoints.end}
-        return Memory(scalars, {"origin": self._origin})
+        of_heat = {"heat_scale": self._heat_scale} if self._equations.heat else {}
+        return Memory(scalars | of_heat, {"origin": self._origin})
 
     @staticmethod
     def memory_after_change(scalars: dict[str, float], origin: np.ndarray) -> Memory:
         """For other equations, which start with a short step but keep the scale of the run."""
         size = min(scalars["size"], _FIRST_STEP * scalars["end"])
-        return Memory({"size": size, "scale": scalars["scale"], "end": 0.0}, {"origin": origin})
+        return Memory(scalars | {"size": size, "end": 0.0}, {"origin": origin})
 
     def propose(self, history: History) -> float:
         """Collective."""
@@ -111,6 +116,15 @@ class AdaptiveSteps(StepControl):
         allowed = self._tolerance * scale + self._noise(step)
         share = _ERROR_PER_DEFECT if history.smooth_pressures else _ERROR_PER_FIRST_DEFECT
         error = share * self._norm(defect)
+        heat, heat_scale = self._equations.heat, self._heat_scale_with(step.level)
+        if heat and step.heat_defect is not None:
+            in_heat = share * heat.norm(step.heat_defect)
+            of_scale = (
+                self._tolerance + _NOISE_PER_SOLVER_TOLERANCE * self._equations.solvers.tolerance
+            )
+            for_heat = of_scale * heat_scale + heat.uncertainty
+            if in_heat > 0 and (error == 0 or for_heat / in_heat < allowed / error):
+                error, allowed = in_heat, for_heat
         factor = _SAFETY * (allowed / error) ** (1 / self._order) if error > 0 else np.inf
         shortest = _SHORTEST_STEP * max(time, _FIRST_STEP * self._breakpoints.end)
         floor = self._floor(history.time, time)
@@ -127,8 +141,12 @@ class AdaptiveSteps(StepControl):
         # A step cut short by a breakpoint says little about how long the next may be.
         kept = self._size if size < self._size / RESTART_RATIO and factor > 1 else 0.0
         self._size = max(size * min(factor, 2 * RESTART_RATIO), kept, shortest, floor)
-        self._scale = scale
+        self._scale, self._heat_scale = scale, heat_scale
         return True
+
+    def _heat_scale_with(self, level: Level) -> float:
+        heat = self._equations.heat
+        return max(self._heat_scale, heat.norm(level.heat.warming)) if heat and level.heat else 0.0
 
     def _floor(self, start: float, end: float) -> float:
         """The size below which a step with noisy rows in it is not shortened; else zero."""
@@ -153,7 +171,7 @@ class AdaptiveSteps(StepControl):
 
     def _noise(self, step: Step) -> float:
         """What the linear solves leave uncertain. Both parts are roots of an energy."""
-        force = self._equations.f(self.load_time(step.level.time))
+        force = self._equations.force(self.load_time(step.level.time), step.level.heat)
         work = abs(inner(self._equations.comm, step.displacement, force))
         size = self._norm(step.level.pressure) + np.sqrt(work)
         share = _NOISE_PER_SOLVER_TOLERANCE * self._equations.solvers.tolerance

@@ -5,13 +5,13 @@
     Σ wᵢ mⁿ⁻ⁱ + B pⁿ = gⁿ                wᵢ is the paper's ξᵢ / τ
 
 Dividing the last line by w₀ leaves `mⁿ + weight B pⁿ = known + weight gⁿ`. Equations with
-`Lumping` have that term in m as well.
+`Lumping` have that term in m as well. Those with heat solve for it first, and add it to f and m.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from petsc4py import PETSc
 
 from poropetsc.linalg import Operator, inner
 from poropetsc.schemes.coefficients import Stencil, bdf_weights, extrapolation_weights
-from poropetsc.schemes.equations import Equations, local_part
+from poropetsc.schemes.equations import Equations
+from poropetsc.schemes.heat import Heat, combined_heat
 from poropetsc.schemes.history import Level
 from poropetsc.solvers.blocks import FlowSolver, ShiftedMatrix, added
 from poropetsc.solvers.convergence import SLACK
@@ -40,6 +41,7 @@ class Step:
     displacement: np.ndarray
     acting_pressure: np.ndarray  # p*, which the displacement is in balance with
     weight: float  # of B in its last solve
+    heat_defect: np.ndarray | None = None  # how far the warming is from a formula of lower order
 
 
 class _KnownPart(NamedTuple):
@@ -50,6 +52,7 @@ class _KnownPart(NamedTuple):
     content: np.ndarray | float  # the part of m that does not depend on the unknowns
     integrals: np.ndarray
     lagged: np.ndarray
+    heat: Heat | None
 
 
 class BDFSteps:
@@ -102,23 +105,25 @@ class BDFSteps:
         """BDF over the `past` levels, with one elasticity solve and one flow solve."""
         known = self._known_part(past, time, load_time)
         weight, fluid = known.stencil.weight, known.fluid
-        force = local_part(self.equations.f(load_time)) + extrapolated @ self._D
+        force = self.equations.force(load_time, known.heat) + extrapolated @ self._D
         if self._L:
             fluid += self._L @ extrapolated
         u, p = self._decoupled_solver(weight).solve(weight, force, fluid)
         content = self._own_content(weight, u, p)
         if self._L:
             content += self._L @ (p - extrapolated)
-        return Step(self._level(known, p, content), u, extrapolated, weight)
+        level = self._level(known, p, content)
+        return Step(level, u, extrapolated, weight, _heat_defect(level, past))
 
     def coupled(self, past: Sequence[Level], time: float, load_time: float) -> Step:
         """BDF over the `past` levels, for both fields at once."""
         known = self._known_part(past, time, load_time)
-        weight, force = known.stencil.weight, local_part(self.equations.f(load_time))
+        weight, force = known.stencil.weight, self.equations.force(load_time, known.heat)
         u, p = self._coupled_solver(weight).solve(force, known.fluid)
         of_balance = known.fluid - weight * (self._B @ p)
         content = self._conserved(self._own_content(weight, u, p), of_balance)
-        return Step(self._level(known, p, content), u, p, weight)
+        level = self._level(known, p, content)
+        return Step(level, u, p, weight, _heat_defect(level, past))
 
     def given(self, last: Level, time: float, u: np.ndarray, p: np.ndarray) -> Step:
         """A step to values that are known already."""
@@ -127,12 +132,14 @@ class BDFSteps:
             self.equations.transferred(Stencil(times, np.ones(1), half, at), pressure)
             for at, pressure in ((last.time, last.pressure), (time, p))
         )
-        return Step(Level(time, p, self.content(time, u, p), integrals, last.lagged), u, p, half)
+        heat = self.equations.heat.known(time) if self.equations.heat else None
+        content = self.content(time, u, p) + self.equations.thermal_content(heat)
+        return Step(Level(time, p, content, integrals, last.lagged, heat), u, p, half)
 
     def response(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Roughly, u and p of a body at rest if the loads change as they do between two times."""
         before, after = self.equations.drivers(start), self.equations.drivers(end)
-        force, content, source = (new - old for old, new in zip(before, after, strict=True))
+        force, content, source, *_ = (new - old for old, new in zip(before, after, strict=True))
         size = end - start
         with self.estimating():
             return self._coupled_solver(size).estimate(force, size * source - content)
@@ -152,7 +159,8 @@ class BDFSteps:
         integrals = known.integrals + self.equations.transferred(stencil, p)
         if self._lumping:
             lagged = self._lumping.relaxed(stencil, lagged, p)
-        return Level(float(stencil.times[0]), p.copy(), content + known.content, integrals, lagged)
+        time = float(stencil.times[0])
+        return Level(time, p.copy(), content + known.content, integrals, lagged, known.heat)
 
     def _conserved(self, of_fields: np.ndarray, of_balance: np.ndarray) -> np.ndarray:
         """Pick one of two contents that differ by a coupled solve's residual.
@@ -177,11 +185,16 @@ class BDFSteps:
             combination(stencil.shares, (getattr(level, name) for level in past))
             for name in ("content", "integrals", "lagged")
         )
-        content = self.equations.prescribed_content(load_time)
+        content, heat = self.equations.prescribed_content(load_time), None
+        if self.equations.heat and (
+            earlier := combined_heat(stencil.shares, [level.heat for level in past])
+        ):
+            heat = self.equations.heat.step(stencil, earlier)
+            content = content + self.equations.thermal_content(heat)
         if self._lumping:
             content = content + self._lumping.known_content(stencil, lagged)
         fluid += self.equations.supplied(stencil) - content
-        return _KnownPart(stencil, fluid, content, integrals, lagged)
+        return _KnownPart(stencil, fluid, content, integrals, lagged, heat)
 
     def _flow_solver(self, storage: PETSc.Mat | None, weight: float, *, exact: bool) -> FlowSolver:
         B, C, solvers = self.equations.B, self.equations.C, self.equations.solvers
@@ -224,6 +237,14 @@ def extrapolate(past: Sequence[Level], time: float) -> np.ndarray:
     return combination(weights, (level.pressure for level in past))
 
 
+def _heat_defect(level: Level, past: Sequence[Level]) -> np.ndarray | None:
+    if level.heat is None:
+        return None
+    weights = extrapolation_weights(level.time, [known.time for known in past])
+    defect = combined_heat(np.r_[1, -weights], [known.heat for known in (level, *past)])
+    return defect.warming if defect else None
+
+
 def combination(weights: np.ndarray, vectors: Iterable[np.ndarray]) -> np.ndarray:
     """A new array with the weighted sum."""
     return weights @ np.array(list(vectors))
@@ -249,6 +270,8 @@ def starting_step(
     chains = [_euler_chain(bdf, last, time, load_time, n) for n in range(1, order + 1)]
     step = _extrapolated(chains, first=1)
     lower = _extrapolated(chains[1:], first=2) if order > 1 else step
+    if order > 1 and step.level.heat and lower.level.heat:
+        step = replace(step, heat_defect=step.level.heat.warming - lower.level.heat.warming)
     return step, step.level.pressure - lower.level.pressure
 
 
@@ -260,10 +283,11 @@ def _euler_chain(bdf: BDFSteps, last: Level, time: float, load_time: float, coun
 
 def _extrapolated(chains: Sequence[Step], first: int) -> Step:
     weights = extrapolation_weights(0.0, 1 / np.arange(first, first + len(chains)))
-    parts = (
+    pressure, content, integrals, lagged = (
         combination(weights, (getattr(chain.level, name) for chain in chains))
         for name in ("pressure", "content", "integrals", "lagged")
     )
-    level = Level(chains[0].level.time, *parts)
+    heat = combined_heat(weights, [chain.level.heat for chain in chains])
+    level = Level(chains[0].level.time, pressure, content, integrals, lagged, heat)
     displacement = combination(weights, (chain.displacement for chain in chains))
     return Step(level, displacement, level.pressure, chains[-1].weight)

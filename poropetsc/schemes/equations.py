@@ -9,6 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from poropetsc.schemes.coefficients import Stencil
+from poropetsc.schemes.heat import Heat, HeatEquation
 from poropetsc.schemes.lumping import Lumping
 from poropetsc.solvers.blocks import BlockSolver
 from poropetsc.solvers.preconditioners import Cholesky, Preconditioner
@@ -57,18 +58,28 @@ class Equations:
     solvers: Solvers
     lumping: Lumping | None = None
     uncertainty: float = 0.0
+    heat: HeatEquation | None = None
 
     @cached_property
     def comm(self) -> MPI.Intracomm:
         return self.A.getComm().tompi4py()
+
+    def force(self, time: float, heat: Heat | None) -> np.ndarray:
+        """f, with the thermal stress of a level."""
+        force = local_part(self.f(time))
+        return force + self.heat.force(heat.warming) if self.heat and heat else force
+
+    def thermal_content(self, heat: Heat | None) -> np.ndarray | float:
+        return self.heat.content(heat.warming) if self.heat and heat else 0.0
 
     def prescribed_content(self, time: float) -> np.ndarray | float:
         """The fluid content that boundary values add to `D u + C p`."""
         return 0.0
 
     def drivers(self, time: float) -> list[np.ndarray]:
-        """All that drives them: f, the prescribed content and g."""
-        return [self.f(time), np.atleast_1d(self.prescribed_content(time)), self.g(time)]
+        """All that drives them: f, the prescribed content and g, and then those of the heat."""
+        own = [self.f(time), np.atleast_1d(self.prescribed_content(time)), self.g(time)]
+        return own + self.heat.drivers(time) if self.heat else own
 
     def supplied(self, stencil: Stencil) -> np.ndarray:
         """What g adds to the fluid content in a step."""

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from poropetsc.schemes.heat import Heat
+
 # A step that grows by more than this at once has no use for the history.
 RESTART_RATIO = 10.0
 
@@ -25,6 +27,7 @@ class Level:
     content: np.ndarray  # m, the fluid content
     integrals: np.ndarray  # of the equations' rates, since the start
     lagged: np.ndarray = field(default_factory=lambda: np.empty(0))  # see `Lumping`
+    heat: Heat | None = None
 
 
 @dataclass

@@ -12,6 +12,7 @@ _HUGE = 1e100
 _MOST_RISES_WITHOUT_CAUSE = 5
 
 Drivers = list[np.ndarray]
+_SOURCES = (2, 4)  # the drivers of fluid and of heat that change a slope, and not a value
 # A jump makes this share of a step's change within an instant, and of an interval's in one half.
 _AT_ONCE, _IN_ONE_HALF = 1e-3, 0.2
 _LAST_DIGITS = 1e-9  # by which a load that has levelled off still changes
@@ -21,9 +22,9 @@ def jumps_at_start(equations: Equations, first_step: float) -> bool:
     """Whether the pressure jumps just after t = 0, as under the load `where(t > 0, 1, 0)`."""
     first = equations.drivers(0.0)
     soon, at_end = (equations.drivers(share * first_step) for share in (SAME_TIME, 1.0))
-    # The last driver, g, changes the pressure's slope and not its value.
-    at_once, in_the_step = (_distances(equations, first, then)[:-1] for then in (soon, at_end))
-    return bool((at_once > _AT_ONCE * in_the_step).any())
+    at_once, in_the_step = (_distances(equations, first, then) for then in (soon, at_end))
+    sudden = np.flatnonzero(at_once > _AT_ONCE * in_the_step)
+    return bool(np.setdiff1d(sudden, _SOURCES).size)
 
 
 def jump_between(equations: Equations, start: float, end: float) -> float | None:

@@ -1,0 +1,45 @@
+"""Warns of temperatures on two scales, and of cells too thick for them. All is collective."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from poropetsc import parallel
+from poropetsc.linalg import diagonal_of
+from poropetsc.simulation.heat.equation import Conduction
+from poropetsc.simulation.heat.stage import HeatStage
+
+# Ground is between these in kelvin. Below the first, a number is more likely in degrees Celsius.
+_CELSIUS_BELOW, _KELVIN = 150.0, (250.0, 450.0)
+_MATTERS = 0.25  # of the range: a face that has changed by less may have thick cells
+
+
+def on_scales(stage: HeatStage, time: float) -> Iterator[str]:
+    """A plain 80 beside "20 degC" is 80 K, and "80 degC" without an initial temperature 353 K."""
+    given, initial = stage.given(time)[stage.fixed], stage.initial[stage.fixed]
+    low, high = np.minimum(given, initial), np.maximum(given, initial)
+    mixed = (low < _CELSIUS_BELOW) & (high > _KELVIN[0]) & (high < _KELVIN[1]) & (high - low > 190)
+    pairs = stage.domain.comm.allreduce(np.column_stack([given, initial])[mixed].tolist()[:1])
+    if pairs:
+        face, start = min(pairs)
+        yield (
+            f"a face has the temperature {face:.5g} where the initial one is {start:.5g}. If one "
+            'is in degrees Celsius and the other in kelvin, give both with units, as "20 degC"'
+        )
+
+
+def on_thick_cells(
+    heat: Conduction, warming: np.ndarray, span: float, size: float
+) -> Iterator[str]:
+    """Of faces whose warming does not cross their own cells in the `span` that is left of the run."""
+    stage, domain = heat.stage, heat.stage.domain
+    across = stage.K @ (1.0 * stage.fixed)
+    heated = stage.fixed & (np.abs(warming) > _MATTERS * size + heat.noise) & (across > 0)
+    degree = domain.p_space.element.degree
+    times = 2 * degree * diagonal_of(stage.capacity)[heated] / across[heated]  # about h² / D
+    if parallel.largest(domain.comm, times) > 2 * span:
+        longest, where = domain.peak(times, domain.p_space.points[heated])
+        yield (
+            f"heat takes about {longest:.2g} to cross the cells at the face near {where}, but has "
+            f"only {span:.3g}, so they take up too much of it. Refine the mesh towards that face"
+        )
