@@ -6,6 +6,10 @@ from support.heated import CLAYSTONE, DIFFUSIVITY, ROLLERS, bar
 from support.simulate import observed_order, slow
 from support.sites import run_in_memory
 
+import poropetsc
+from poropetsc import Case
+from poropetsc.analysis.errors import Errors
+
 TWO_NETWORKS = {
     "lame": 2.0,
     "shear": 1.0,
@@ -160,3 +164,17 @@ def test_a_flow_that_would_carry_heat_is_warned_of(comm, peclet, warned):
         number, percent = (float(part.split()[0].rstrip(",")) for part in note.split("about ")[1:])
         assert number == pytest.approx(peclet, rel=0.2)
         assert 0.8 < percent / 100 / off < 1.5
+
+
+def test_the_errors_of_a_stored_run_include_the_temperature(comm, tmp_path):
+    """The elements hold all of T but a bump, whose norms are known."""
+    exact = {"displacement": [0, 0], "pressure": 0, "temperature": "3 + x*(1 - x)"}
+    case = Case(
+        mesh={"box": {"size": [1, 1], "cells": [1, 1]}},
+        material=[INERT],
+        exact=exact | {"manufacture": True},
+        time={"end": 1, "steps": 1},
+    )
+    poropetsc.run(case, tmp_path, comm=comm)
+    errors = Errors(tmp_path, comm).at(-1)
+    assert (errors["T_l2"] ** 2, errors["T_h1"] ** 2) == pytest.approx((1 / 30, 1 / 30 + 1 / 3))
