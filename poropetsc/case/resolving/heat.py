@@ -5,6 +5,7 @@ from typing import Self
 
 from poropetsc.case.expressions.tree import AXES, ZERO, Node, apply, fold, variable
 from poropetsc.case.resolving.entries import Entry
+from poropetsc.case.resolving.screens import offsets_of
 from poropetsc.case.values import Value, constant
 
 
@@ -50,8 +51,11 @@ class Heater:
 
     @classmethod
     def resolve(cls, well: Entry) -> Self:
-        at = well["at"].point()
-        return cls(well.key, (at,), ((0.0,) * len(at),), well["heat"].value().at_point(at))
+        path = tuple(p.point() for p in (well["path"].items() if well["path"] else [well["at"]]))
+        power, offsets = well["heat"].value(), offsets_of(well["repeat"])
+        if power.arrays or (power.varies_in_space and len(path) + len(offsets) > 2):
+            raise well["heat"].error("is a total, which may vary in time only; take space out of it")
+        return cls(well.key, path, offsets, power.at_point(path[0]), bool(well["clip"].held))
 
 
 @dataclass(frozen=True)
