@@ -42,7 +42,7 @@ EXPECTED = {
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("method", "degree"),
-    [("direct", 2), ("multigrid", 2), slow("direct", 1), slow("multigrid", 1)],
+    [("multigrid", 1), slow("direct", 1), slow("direct", 2), slow("multigrid", 2)],
 )
 def test_the_point_source_of_booker_and_savvidou(comm, shared_tmp, method, degree):
     size = f"{0.55 * degree} * (0.03 + 0.1*Sqrt(x*x + y*y)) + 0.03*(x*x + y*y)"
@@ -184,3 +184,20 @@ def test_a_geothermal_gradient_that_its_faces_keep_up_stays_at_rest(comm):
     assert_close(run.last["temperature"], 283 + 0.03 * run.points[:, 0], 1e-12)
     assert len(run.times) < 50
     assert not run.notes
+
+
+@pytest.mark.mpi
+def test_heaters_along_paths_share_their_power_by_length(comm):
+    """Two bent ones lie along the bar, and the second is half outside. Little is conducted yet."""
+    path = [[0.53, 0.02], [0.93, 0.08], [1.33, 0.02], [1.73, 0.08], [2.13, 0.02]]
+    well = {"path": path, "heat": "2*t", "repeat": [[2.67, 0, 2]], "clip": True, "start": 0}
+    run = bar(
+        *(comm, CLAYSTONE, 40),
+        boundary=ROLLERS,
+        well=[well],
+        time={"end": 2, "steps": 2},
+    )
+    assert_close(run.balance["heat.injected"], 1.5 * run.times**2, 1e-3)
+    moment = run.integral(run.last["temperature"] * run.points[:, 0]) * CLAYSTONE["heat_capacity"]
+    assert_close(moment, 4 * 1.33 + 2 * 3.6, 1e-3)
+    assert not any("never acts" in note for note in run.notes)

@@ -52,6 +52,12 @@ def test_bad_input_is_refused(tables, words):
         problem_with(**{"material": [CLAYSTONE]} | tables)
 
 
+def test_a_heater_that_leaves_the_mesh_is_refused(comm):
+    well = {"path": [[3, 0], [5, 0]], "heat": 1}
+    with pytest.raises(InputError, match=r"well\[0\]: its heat at \(4.* lies outside the mesh"):
+        bar(comm, cells=4, boundary=ROLLERS, well=[well], time={"end": 1, "steps": 1})
+
+
 def test_water_that_does_not_expand_is_noted():
     (note,) = case_with(material=without("fluid_expansion")).notes
     assert "material[0] has no fluid_expansion" in note

@@ -54,7 +54,7 @@ class Heater:
         path = tuple(p.point() for p in (well["path"].items() if well["path"] else [well["at"]]))
         power, offsets = well["heat"].value(), offsets_of(well["repeat"])
         if power.arrays or (power.varies_in_space and len(path) + len(offsets) > 2):
-            raise well["heat"].error("is a total, which may vary in time only; take space out of it")
+            raise well["heat"].error("is a total; take x, y, z and any data out of it")
         return cls(well.key, path, offsets, power.at_point(path[0]), bool(well["clip"].held))
 
 

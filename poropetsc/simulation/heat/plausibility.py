@@ -31,7 +31,7 @@ def on_scales(stage: HeatStage, time: float) -> Iterator[str]:
 def on_thick_cells(
     heat: Conduction, warming: np.ndarray, span: float, size: float
 ) -> Iterator[str]:
-    """Of faces whose warming does not cross their own cells in the `span` that is left of the run."""
+    """Of faces whose warming does not cross their own cells in the `span` left of the run."""
     stage, domain = heat.stage, heat.stage.domain
     across = stage.K @ (1.0 * stage.fixed)
     heated = stage.fixed & (np.abs(warming) > _MATTERS * size + heat.noise) & (across > 0)
