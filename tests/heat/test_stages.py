@@ -35,7 +35,10 @@ def drift(since=0, end=6e5, steps=FIXED, **tables):
             "source": [{"heat": 30}, {"region": "hole", "heat": 200, "start": 4e5 - since}],
             "time": {"end": end - since} | steps,
             "solver": {"tolerance": 1e-12},
-            "output": {"fields": ["stress"], "probes": {"rock": [1.4, 0.3], "hole": [0.3, 0.6]}},
+            "output": {
+                "fields": ["stress", "coulomb"],
+                "probes": {"rock": [1.4, 0.3], "hole": [0.3, 0.6]},
+            },
         }
         | tables
     )
@@ -58,6 +61,7 @@ def test_both_balances_close_through_all_stages(unbroken):
     assert_close(balance["heat.stored"] + balance["heat.outflow"], balance["heat.injected"])
     assert balance["heat.dug"][-1] == pytest.approx(30 * 2e5, rel=0.1)
     assert_close(balance["p.stored"], -balance["p.outflow"])
+    assert_close(balance["xmax.p.outflow"] + balance["p.dug"], balance["p.outflow"])
     assert np.isnan(unbroken.probes["hole.temperature"]).sum() == 4
 
 
@@ -96,6 +100,7 @@ def test_a_run_from_another_goes_on_with_its_temperature(comm, shared_tmp, unbro
         found = poropetsc.run(case, shared_tmp / str(index), comm=comm).probes
         for name in ("rock.stress_yy", "rock.ux"):
             assert_close(found[name], first.probes[name][-1], 1e-5)
+        assert_close(found["rock.coulomb"], 0, 1e-5, scale=first.probes["rock.p"][-1])
 
 
 def test_a_ramp_releases_the_thermal_stress_of_what_is_dug(comm):

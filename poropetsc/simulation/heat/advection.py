@@ -6,7 +6,7 @@ from poropetsc import parallel
 from poropetsc.fem.forms import Operand, element_vectors
 from poropetsc.physics import heat
 from poropetsc.simulation.heat.stage import HeatStage
-from poropetsc.simulation.observables.derived import Derived
+from poropetsc.simulation.observables.derived import Derived, Unloaded
 from poropetsc.simulation.state import Fields
 
 # Water holds 4.2 MJ/(m³ K), and saturated ground 2 to 3. A ratio serves in any units.
@@ -23,7 +23,9 @@ def advection(stage: HeatStage, fields: Fields) -> tuple[np.ndarray, float]:
     assert fields.warming is not None
     mean = domain.comm.allreduce(float(stage.initial.sum())) / space.total
     local = space.to_local((stage.initial - mean + fields.warming)[:, None])
-    darcy = Derived(domain, ["darcy_flux"]).law(fields, None)
+    darcy = Derived(domain, ["darcy_flux"], lambda: Unloaded(fields.pressure, fields, None)).law(
+        fields, None
+    )
     rates, sums = np.zeros((*space.cell_nodes.shape, 1)), np.zeros(2)
     with parallel.together(domain.comm):
         for medium, cells in domain.media():
