@@ -16,7 +16,7 @@ from poropetsc.solvers.blocks import FlowSolver
 _ROUNDING = 1e-11  # of the largest temperature
 
 
-class Conduction:
+class HeatConduction:
     """The `HeatEquation` of a stage, about a `reference` warming. All methods are collective.
 
     Its integrals are the heat that sources have brought, and that which has left by the faces.

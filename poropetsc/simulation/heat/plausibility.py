@@ -6,7 +6,7 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.linalg import diagonal_of
-from poropetsc.simulation.heat.equation import Conduction
+from poropetsc.simulation.heat.equation import HeatConduction
 from poropetsc.simulation.heat.stage import HeatStage
 
 # Ground is between these in kelvin. Below the first, a number is more likely in degrees Celsius.
@@ -29,7 +29,7 @@ def on_scales(stage: HeatStage, time: float) -> Iterator[str]:
 
 
 def on_thick_cells(
-    heat: Conduction, warming: np.ndarray, span: float, size: float
+    heat: HeatConduction, warming: np.ndarray, span: float, size: float
 ) -> Iterator[str]:
     """Of faces whose warming does not cross their own cells in the `span` left of the run."""
     stage, domain = heat.stage, heat.stage.domain

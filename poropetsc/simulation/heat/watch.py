@@ -13,7 +13,7 @@ from poropetsc.schemes.heat import Heat
 from poropetsc.schemes.history import Level, Memory
 from poropetsc.schemes.stepper import Attempt
 from poropetsc.simulation.heat.advection import advection
-from poropetsc.simulation.heat.equation import Conduction
+from poropetsc.simulation.heat.equation import HeatConduction
 from poropetsc.simulation.heat.plausibility import on_scales, on_thick_cells
 from poropetsc.simulation.state import Fields, State
 
@@ -54,7 +54,7 @@ class HeatWatch:
     the flow would add, if it carried heat.
     """
 
-    def __init__(self, heat: Conduction, control: StepControl, state: State) -> None:
+    def __init__(self, heat: HeatConduction, control: StepControl, state: State) -> None:
         self._heat, self._control, self._reference = heat, control, state.reference
         self._domain = heat.stage.domain
         self._unit = heat.norm(np.ones_like(heat.start))
