@@ -54,7 +54,8 @@ class Model:
         if domain.has_dry_cells:
             self.unknowns -= domain.comm.allreduce(int(domain.dry_pressures.sum()))
         self.method = preconditioning.choose_method(domain, case.solver.method)
-        self.estimated_bytes = check_memory(domain, self.method, case.origin)
+        two_levels = self.method == "multigrid" and preconditioning.has_two_levels(domain)
+        self.estimated_bytes = check_memory(domain, self.method, case.origin, two_levels=two_levels)
         only_products = preconditioning.needs_only_products(domain, self.method)
         earlier = before.stage if before else None
         self.stage = stage = discretise(
@@ -102,6 +103,11 @@ class Model:
     def effective_at_rest(self) -> Law | None:
         """The effective stress without strain, unless the case gives it."""
         return self.stress_at_rest.effective if self.stress_at_rest else None
+
+    @cached_property
+    def shown_at_rest(self) -> Law | None:
+        """The same for outputs, which differs only where the solid has a pressure."""
+        return self.effective_at_rest
 
     @cached_property
     def locked_in(self) -> SeparableLoad:
