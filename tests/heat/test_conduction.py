@@ -201,3 +201,20 @@ def test_heaters_along_paths_share_their_power_by_length(comm):
     moment = run.integral(run.last["temperature"] * run.points[:, 0]) * CLAYSTONE["heat_capacity"]
     assert_close(moment, 4 * 1.33 + 2 * 3.6, 1e-3)
     assert not any("never acts" in note for note in run.notes)
+
+
+@pytest.mark.parametrize("poisson", [0.3, 0.4999])
+def test_the_stress_of_a_strip_that_is_warmed_unevenly(comm, poisson):
+    """It is free to lengthen, and held in both other directions."""
+    solid = {"young": 1e7, "poisson": poisson, "dry": True, "solid_expansion": 3e-5}
+    run = run_in_memory(
+        comm,
+        mesh={"box": {"size": [4, 1], "cells": [8, 2]}},
+        material=[solid | {"thermal_conductivity": 0, "heat_capacity": 1}],
+        source=[{"heat": "1 + x"}],
+        boundary=ROLLERS,
+        time={"end": 1, "steps": 1},
+        output={"fields": ["stress"]},
+    )
+    across = -1e7 * 1e-5 / (1 - poisson) * (1 + run.points[:, 0])
+    assert_close(run.last["stress"][:, :3], np.c_[0 * across, across, across], 1e-4)
