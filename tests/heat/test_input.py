@@ -58,6 +58,12 @@ def test_a_heater_that_leaves_the_mesh_is_refused(comm):
         bar(comm, cells=4, boundary=ROLLERS, well=[well], time={"end": 1, "steps": 1})
 
 
+def test_a_stiffness_that_varies_in_a_nearly_incompressible_solid_is_warned_of(comm):
+    rubber = CLAYSTONE | {"young": "1e7*(1 + x)", "poisson": 0.4999}
+    run = bar(comm, rubber, 4, boundary=ROLLERS, source=[{"heat": 1}], time={"end": 1, "steps": 1})
+    assert any("its thermal stress may be far off" in note for note in run.notes)
+
+
 def test_water_that_does_not_expand_is_noted():
     (note,) = case_with(material=without("fluid_expansion")).notes
     assert "material[0] has no fluid_expansion" in note

@@ -1,4 +1,4 @@
-"""Warns of temperatures on two scales, and of cells too thick for them. All is collective."""
+"""Warns of temperatures on two scales, and of cells too coarse for them. All is collective."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.linalg import diagonal_of
+from poropetsc.physics.terms import varies
+from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.heat.equation import HeatConduction
 from poropetsc.simulation.heat.stage import HeatStage
 
@@ -26,6 +28,20 @@ def on_scales(stage: HeatStage, time: float) -> Iterator[str]:
             f"a face has the temperature {face:.5g} where the initial one is {start:.5g}. If one "
             'is in degrees Celsius and the other in kelvin, give both with units, as "20 degC"'
         )
+
+
+def on_incompressible(domain: Domain) -> Iterator[str]:
+    """A solid pressure balances only the thermal stress that its elements hold."""
+    for medium, cells in domain.media() if domain.incompressible.exist else ():
+        assert medium.thermal is not None
+        expansion = medium.thermal.solid_expansion
+        uneven = not expansion.is_zero and varies((medium.lame, expansion))
+        if uneven and domain.anywhere(domain.incompressible.sides[cells].any()):
+            yield (
+                f"{medium.key.rpartition(': ')[2]} is nearly incompressible, and its moduli or "
+                "solid_expansion vary, so its thermal stress may be far off on coarse cells. "
+                "Compare with a finer mesh, or give each layer a [[material]] with constants"
+            )
 
 
 def on_thick_cells(

@@ -14,7 +14,7 @@ from poropetsc.schemes.history import Level, Memory
 from poropetsc.schemes.stepper import Attempt
 from poropetsc.simulation.heat.advection import advection
 from poropetsc.simulation.heat.equation import HeatConduction
-from poropetsc.simulation.heat.plausibility import on_scales, on_thick_cells
+from poropetsc.simulation.heat.plausibility import on_incompressible, on_scales, on_thick_cells
 from poropetsc.simulation.state import Fields, State
 
 _ADVECTION_EVERY = 4  # steps; finding it costs a pass over the cells
@@ -131,6 +131,7 @@ class HeatWatch:
         """The warnings of a stage that is over at `time`, in a run that goes on to `end`."""
         if not self._domain.problem.exact:
             yield from on_scales(self._heat.stage, self._control.load_time(time))
+            yield from on_incompressible(self._domain)
             span = end - self._reference.time
             yield from on_thick_cells(self._heat, self._latest, span, self._found.range[0])
 
