@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from poropetsc.schemes.heat import Heat
+
 # A step that grows by more than this at once has no use for the history.
 RESTART_RATIO = 10.0
 
