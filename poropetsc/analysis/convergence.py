@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from poropetsc.analysis.errors import NORMS
+from poropetsc.analysis.errors import norms_in
 from poropetsc.analysis.study import Row
 
 
@@ -32,7 +32,7 @@ class Convergence:
     def rows(self) -> list[Row]:
         """The rows, each with the order of every norm since the row before it, or None."""
         return [
-            row | {f"{norm}_order": self._order(norm, coarser, row) for norm in NORMS}
+            row | {f"{norm}_order": self._order(norm, coarser, row) for norm in norms_in(row)}
             for rows in self.series()
             for coarser, row in zip([None, *rows], rows, strict=False)
         ]
@@ -46,7 +46,8 @@ class Convergence:
 
     def text(self) -> str:
         """The table for a terminal."""
-        heading = f"{'scheme':<13} order steps refine" + "".join(f"{n:>11} order" for n in NORMS)
+        norms = norms_in([name for row in self.measured for name in row])
+        heading = f"{'scheme':<13} order steps refine" + "".join(f"{n:>11} order" for n in norms)
         return "\n".join([heading, *map(_line, self.rows())])
 
     def _order(self, norm: str, coarser: Row | None, finer: Row) -> float | None:
@@ -59,7 +60,7 @@ class Convergence:
 
 def _line(row: Row) -> str:
     line = "{scheme:<13} {order:>5} {steps:>5} {refine:>6}".format(**row)
-    for norm in NORMS:
+    for norm in norms_in(row):
         order = row[f"{norm}_order"]
         line += f"{row[norm]:11.3e}" + (" " * 6 if order is None else f"{order:6.2f}")
     return line.rstrip()

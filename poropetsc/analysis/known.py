@@ -6,8 +6,9 @@ import numpy as np
 
 from poropetsc.analysis.closed_forms.registry import ClosedForm, build
 from poropetsc.analysis.closed_forms.rock import Rock
-from poropetsc.case.resolving.problem import Exact, Problem, resolve
+from poropetsc.case.resolving.problem import Problem, resolve
 from poropetsc.case.schema import Case
+from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 
 # Of the width of a cell. Truncation and rounding then both cost about nine digits or fewer.
@@ -32,7 +33,7 @@ def known_solution(case: Case, dim: int, origin: str) -> Known:
     require_known(case, origin)
     problem = resolve(case, dim)
     if problem.exact:
-        return _FromExpressions(problem.exact)
+        return FromExpressions((*problem.exact.displacement, *problem.exact.pressure))
     assert case.exact and case.exact.closed_form
     parameters = dict(case.exact.closed_form)
     name = parameters.pop("name")
@@ -57,9 +58,9 @@ def require_known(case: Case, origin: str) -> None:
         )
 
 
-class _FromExpressions:
-    def __init__(self, exact: Exact) -> None:
-        self._components = (*exact.displacement, *exact.pressure)
+class FromExpressions:
+    def __init__(self, components: tuple[Value, ...]) -> None:
+        self._components = components
 
     def values(self, x: np.ndarray, t: float) -> np.ndarray:
         return np.stack([component(x, t) for component in self._components], axis=-1)

@@ -9,7 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from poropetsc.analysis.errors import NORMS, Errors
+from poropetsc.analysis.errors import Errors, norms_in
 from poropetsc.analysis.known import is_known
 from poropetsc.case.loading import overridden
 from poropetsc.case.schema import Case
@@ -46,7 +46,7 @@ class Trial:
     def measure(self, comm: MPI.Intracomm) -> None:
         """Find the finished run's errors, if any are known, and leave them there. Collective."""
         errors = Errors(self.folder, comm).at(-1) if is_known(self.case) else {}
-        norms = {name: errors[name] for name in NORMS if errors}
+        norms = {name: errors[name] for name in norms_in(errors) if errors}
         record = {"errors": norms, "case": self.case.resolved()}
         on_first_rank(comm, disk.replace_text, self.folder / _RECORD, json.dumps(record))
 

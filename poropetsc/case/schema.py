@@ -15,6 +15,7 @@ from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
 from poropetsc.case.keys.fitting import FitSettings, Observation, check_observations
 from poropetsc.case.keys.ground import settle_ground
+from poropetsc.case.keys.heat import check_heat
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
 from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.case.keys.messages import explain, report
@@ -117,6 +118,11 @@ class Case(Section):
         return self._in_si
 
     @property
+    def has_heat(self) -> bool:
+        """Whether the temperature is solved for."""
+        return any(material.given("heat_capacity") for material in self.material)
+
+    @property
     def is_staged(self) -> bool:
         """Whether anything starts or stops."""
         tables = (*self.material, *self.boundary, *self.source, *self.well)
@@ -199,6 +205,7 @@ class Case(Section):
         tables = self.model, self.material, self.boundary, self.well, self.initial
         settle_ground(*tables, in_si=current().in_si)
         settle_output(self.output, self.model, self.material)
+        check_heat(self)
         _check_times(self)
         _check_stages(self)
         _check_tables(self)

@@ -10,6 +10,7 @@ from poropetsc.case.resolving.conditions import Condition
 from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.values import Value, constant
 from poropetsc.physics import anisotropy, laws
+from poropetsc.physics.heat import heat_terms
 from poropetsc.physics.terms import (
     GRAD_P,
     Account,
@@ -29,7 +30,7 @@ from poropetsc.physics.terms import (
 def biot_terms(problem: Problem, *, lacks_bulge: bool) -> list[Term]:
     """`lacks_bulge` says that the pressure's elements cannot hold a hydrostatic pressure."""
     terms = [*_materials(problem), *_sources(problem), *weight_terms(problem)]
-    terms += [*initial_stress_terms(problem), *_sinking(problem)]
+    terms += [*initial_stress_terms(problem), *_sinking(problem), *heat_terms(problem)]
     for condition in problem.conditions:
         terms += _boundary(condition)
     return [*terms, *_bulges(problem)] if lacks_bulge else terms

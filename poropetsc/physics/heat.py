@@ -65,9 +65,7 @@ def thermal_stress(at: Context) -> np.ndarray:
 def expelled(at: Context) -> np.ndarray:
     """The fluid that a degree drives out at a fixed strain and pressure: `(..., networks)`."""
     thermal = _of(at.medium)
-    pushes = [laws.pore_stress(at, unit) for unit in np.eye(len(thermal.porosity))]
-    biot = np.einsum("n...ii->...n", np.array(pushes)) / 3
-    return biot * at([thermal.solid_expansion]) + at(thermal.beyond_solid)
+    return laws.biot(at) * at([thermal.solid_expansion]) + at(thermal.beyond_solid)
 
 
 def _of(medium: Medium) -> Thermal:

@@ -20,8 +20,10 @@ from poropetsc.case.values import Value
 from poropetsc.fem.geometry import Batch
 
 Nested = Value | Sequence["Nested"]
-Field = Literal["displacement", "pressure"]
-Account = Literal["force", "body force", "injection", "flux", "seepage"]
+Field = Literal["displacement", "pressure", "temperature"]
+Account = Literal["force", "body force", "injection", "flux", "seepage", "heating", "heat flux"]
+OfHeat = Literal["heat capacity", "heat conduction", "thermal stress", "thermal content"]
+SUPPLIES = ("injection", "flux", "heating", "heat flux")  # of which steps take the integral
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ class MatrixTerm:
     of elasticity may offer its `kernel` coefficients, such as λ and μ or α, to compiled loops.
     """
 
-    operator: Literal["stiffness", "coupling", "storage", "conduction", "leakage", "exchange"]
+    operator: (
+        Literal["stiffness", "coupling", "storage", "conduction", "leakage", "exchange"] | OfHeat
+    )
     test: Argument
     trial: Argument
     law: Law

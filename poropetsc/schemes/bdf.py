@@ -134,7 +134,7 @@ class BDFSteps:
         )
         heat = self.equations.heat.known(time) if self.equations.heat else None
         content = self.content(time, u, p) + self.equations.thermal_content(heat)
-        return Step(Level(time, p, content, integrals, last.lagged, heat), u, p, half)
+        return Step(Level(time, p, content, integrals, last.lagged, heat=heat), u, p, half)
 
     def response(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Roughly, u and p of a body at rest if the loads change as they do between two times."""
@@ -160,7 +160,7 @@ class BDFSteps:
         if self._lumping:
             lagged = self._lumping.relaxed(stencil, lagged, p)
         time = float(stencil.times[0])
-        return Level(time, p.copy(), content + known.content, integrals, lagged, known.heat)
+        return Level(time, p.copy(), content + known.content, integrals, lagged, heat=known.heat)
 
     def _conserved(self, of_fields: np.ndarray, of_balance: np.ndarray) -> np.ndarray:
         """Pick one of two contents that differ by a coupled solve's residual.
@@ -283,11 +283,11 @@ def _euler_chain(bdf: BDFSteps, last: Level, time: float, load_time: float, coun
 
 def _extrapolated(chains: Sequence[Step], first: int) -> Step:
     weights = extrapolation_weights(0.0, 1 / np.arange(first, first + len(chains)))
-    pressure, content, integrals, lagged = (
+    pressure, content, integrals, lagged, moved = (
         combination(weights, (getattr(chain.level, name) for chain in chains))
         for name in ("pressure", "content", "integrals", "lagged", "displacement")
     )
     heat = combined_heat(weights, [chain.level.heat for chain in chains])
-    level = Level(chains[0].level.time, pressure, content, integrals, lagged, heat)
+    level = Level(chains[0].level.time, pressure, content, integrals, lagged, moved, heat)
     displacement = combination(weights, (chain.displacement for chain in chains))
     return Step(level, displacement, level.pressure, chains[-1].weight)

@@ -29,6 +29,7 @@ class Level:
     lagged: np.ndarray = field(default_factory=lambda: np.empty(0))  # see `Lumping`
     # Only where the equations depend on it.
     displacement: np.ndarray = field(default_factory=lambda: np.empty(0))
+    heat: Heat | None = None
 
 
 @dataclass

@@ -22,6 +22,7 @@ class Fields:
     pressure: np.ndarray
     held_pressure: np.ndarray  # of the cells' fluid, which lags behind a face's; see `Drainage`
     acting_pressure: np.ndarray  # the one that the displacement is in balance with
+    warming: np.ndarray | None = None  # of the temperature, over the initial one
 
     @classmethod
     def of(cls, time: float, displacement: np.ndarray, pressure: np.ndarray) -> "Fields":
@@ -45,6 +46,7 @@ class Reference:
     balanced: bool = False
     steady: bool = False
     solver_error: float = 0.0
+    warming: np.ndarray | None = None
 
     def uncertainty(self, comm: MPI.Intracomm) -> float:
         """The size of changes in the pressure that mean nothing. Collective."""
@@ -82,20 +84,35 @@ class State:
     def at(cls, reference: Reference) -> "State":
         """The reference state itself."""
         nothing = (np.zeros_like(part) for part in (reference.displacement, reference.pressure))
-        return cls(reference, Fields.of(reference.time, *nothing), reference.time)
+        state = cls(reference, Fields.of(reference.time, *nothing), reference.time)
+        return state if reference.warming is None else state.warmed(reference.warming)
+
+    def warmed(self, reference: np.ndarray, change: np.ndarray | float = 0.0) -> "State":
+        """The same state with a temperature: the reference's warming, and the change from it."""
+        return replace(
+            self,
+            reference=replace(self.reference, warming=reference),
+            change=replace(self.change, warming=np.zeros_like(reference) + change),
+        )
 
     @cached_property
     def fields(self) -> Fields:
         """The totals."""
         change, (u, p) = self.change, (self.reference.displacement, self.reference.pressure)
         pressures = change.pressure, change.held_pressure, change.acting_pressure
-        return Fields(change.load_time, u + change.displacement, *(p + part for part in pressures))
+        shown, held, acting = (p + part for part in pressures)
+        warming = None if change.warming is None else self.reference.warming + change.warming
+        return Fields(change.load_time, u + change.displacement, shown, held, acting, warming)
 
     def as_reference(self) -> "State":
         """The same fields, as the start of another stage."""
         fields = self.fields
         error = self.reference.solver_error
         reference = Reference(
-            self.time, fields.displacement, fields.held_pressure, solver_error=error
+            self.time,
+            fields.displacement,
+            fields.held_pressure,
+            solver_error=error,
+            warming=fields.warming,
         )
         return replace(State.at(reference), step=self.step)

@@ -168,12 +168,13 @@ class FlowSolver(BlockSolver):
         addend: Addend | None = None,
         *,
         exact: bool = True,
+        split: str = "p",
     ) -> None:
         self._shifted = ShiftedMatrix(mass, stiffness, weight, addend)
         self._built_for = self._calibrated_for = weight
         matrix = self._shifted.matrix
         approximation = matrix if exact and isinstance(method, Cholesky) else matrix.copy()
-        super().__init__("p", matrix, method, tolerance, approximation)
+        super().__init__(split, matrix, method, tolerance, approximation)
 
     def stiffness_changed(self, *, much: bool) -> None:
         """The next weight takes in new values, with a new preconditioner if they differ `much`."""

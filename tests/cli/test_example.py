@@ -21,6 +21,7 @@ NAMES = [
     "cryer-axisymmetric",
     "embankment",
     "footing",
+    "heater",
     "mandel",
     "pad-footing",
     "pumping-test",
@@ -116,6 +117,13 @@ def test_nothing_is_overwritten_without_force(comm, mine):
 
 def test_an_unknown_name_is_answered_with_the_known_ones():
     assert ", ".join(NAMES) in refusal("example", "../terzaghi")
+
+
+@pytest.mark.slow
+def test_the_heater_raises_the_pressure_that_the_drift_had_drained(run_coarsened):
+    probes = run_coarsened("heater", "time.tolerance=0.03").probes
+    assert probes["beside.p"].min() < 4e6 < 8e6 < probes["beside.p"][-1]
+    assert probes["beside.temperature"][-1] > probes["above.temperature"][-1] > 310
 
 
 def test_the_lining_of_the_tunnel_takes_the_second_half_of_the_release(run_coarsened):

@@ -23,6 +23,16 @@ TWO_NETWORKS = {
     "thermal_conductivity": [[0.2, 0.05], [0.05, 0.1]],
     "heat_capacity": 1.5,
 }
+WITH_ALL_LAWS = TWO_NETWORKS | {
+    "anisotropy": {
+        "axis": [1, 2],
+        "young": 1.5,
+        "poisson": 0.15,
+        "shear": 0.6,
+        "biot": {"a": 0.4, "b": 0.1},
+    },
+    "mobility": {"a": "0.1*exp(dilation/9)", "b": "0.05*exp(excess_pressure/9)"},
+}
 INERT = CLAYSTONE | {"solid_expansion": 0, "fluid_expansion": 0}
 
 
@@ -60,7 +70,8 @@ def errors_of(comm, formulas, cells, material=TWO_NETWORKS, axisymmetric=False, 
         slow(2, "stabilized", "computed", "direct"),
     ],
 )
-def test_the_order_in_time(comm, order, scheme, start, method):
+@pytest.mark.parametrize("material", [TWO_NETWORKS, slow(WITH_ALL_LAWS)], ids=["plain", "all"])
+def test_the_order_in_time(comm, material, order, scheme, start, method):
     within_elements = [
         "x*y*exp(t)",
         "x*x*exp(-t)",
@@ -71,7 +82,7 @@ def test_the_order_in_time(comm, order, scheme, start, method):
     time = {"end": 1, "order": order, "scheme": scheme, "start": start}
     solver = {"method": method, "tolerance": 1e-12}
     errors = [
-        errors_of(comm, within_elements, 3, time=time | {"steps": steps}, solver=solver)
+        errors_of(comm, within_elements, 3, material, time=time | {"steps": steps}, solver=solver)
         for steps in (24, 48)
     ]
     assert observed_order(errors) == pytest.approx([order] * 4, abs=0.15)
@@ -87,7 +98,8 @@ def test_the_order_in_time(comm, order, scheme, start, method):
         slow(2, True, "multigrid"),
     ],
 )
-def test_the_order_in_space(comm, degree, axisymmetric, method):
+@pytest.mark.parametrize("material", [TWO_NETWORKS, slow(WITH_ALL_LAWS)], ids=["plain", "all"])
+def test_the_order_in_space(comm, material, degree, axisymmetric, method):
     linear_in_time = [
         "t*sin(x)*cos(2*y)",
         "t*cos(2*x)*sin(y)",
@@ -99,9 +111,9 @@ def test_the_order_in_space(comm, degree, axisymmetric, method):
     varying |= {"thermal_conductivity": ["0.2 + y/9", 0.1]}
     errors = [
         errors_of(
-            *(comm, linear_in_time, cells, TWO_NETWORKS | varying, axisymmetric),
+            *(comm, linear_in_time, cells, material | varying, axisymmetric),
             elements={"displacement": degree + 1, "pressure": degree},
-            time={"end": 1, "steps": 1, "order": 1, "scheme": "coupled"},
+            time={"end": 1, "steps": 1, "order": 2, "scheme": "coupled"},  # so no mobility lags
             solver={"method": method, "tolerance": 1e-12},
         )
         for cells in (6, 12)

@@ -116,6 +116,12 @@ class _Report:
             if moved and len(balance["time"]) > 1:
                 figure = self._pictures.histories.volumes(moved)
                 yield picture(figure, f"The balance of {network}", self._dpi)
+        if self._results.case.has_heat:
+            heat = [
+                (n, _number(balance[f"heat.{n}"][-1])) for n in ("stored", "injected", "outflow")
+            ]
+            yield tag("h3", "Heat since t = 0")
+            yield table(heat, ("", "in the case's units: J, or J/m in plane strain, in SI"))
         yield from self._reactions()
 
     def errors(self) -> Content:

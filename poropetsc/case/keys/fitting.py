@@ -26,6 +26,7 @@ _UNITS = {
     r"u[xyz]|head(_.*)?": "m",
     r"(excess_)?pressure(_.*)?|coulomb|von_mises|(effective_)?stress_.*": "Pa",
     r"strain_.*": "",
+    "temperature": "K",
     r"darcy_flux_.*": "m/s",
 }
 

@@ -36,6 +36,7 @@ from poropetsc.case.limits import NOT_NEGATIVE, POSITIVE, Interval
 
 COMPONENTS = ("displacement_x", "displacement_y", "displacement_z")
 LEAKAGE = {"coefficient": Steady("m/(Pa s)", NOT_NEGATIVE), "pressure": Varying("Pa")}
+FLUID_KEYS = ("rate", "pressure", "head")  # of a well; without them it is only a heater
 _MOST_REPEATS = 100_000
 
 
@@ -134,10 +135,13 @@ class Boundary(Temporary):
     leakage: Annotated[dict[str, dict[str, Given]] | None, _LeakageByNetwork()] = key(
         "Outward flux of coefficient * (p - pressure)."
     )
+    temperature: Annotated[Given | None, Varying("K")] = key("Fixes the temperature.")
+    heat_flux: Annotated[Given | None, Varying("W/m^2")] = key("Outward flux of heat.")
 
     @model_validator(mode="after")
     def _hold_no_conflict(self) -> Self:
         self.at_most_one("traction", "normal_traction", "displacement", "roller", "rigid_plate")
+        self.at_most_one("temperature", "heat_flux")
         for component in COMPONENTS:
             self.at_most_one(component, "displacement", "roller", "rigid_plate")
         for network in current().networks:
@@ -156,6 +160,7 @@ class SourceSettings(Temporary):
     fluid: Annotated[ByNetwork | None, PerNetwork(Varying("1/s"), amount=True)] = key(
         "Fluid volume per volume and time; positive injects."
     )
+    heat: Annotated[Given | None, Varying("W/m^3")] = key("Power per volume; positive heats.")
 
 
 class WellSettings(Temporary):
@@ -183,6 +188,9 @@ class WellSettings(Temporary):
     head: Annotated[ByNetwork | None, PerNetwork(Varying("m"))] = key(
         "Fixes the hydraulic head in the well, in place of the rate."
     )
+    heat: Annotated[Given | None, Varying("W", plane_unit="W/m")] = key(
+        "Power, spread evenly along a path, and per thickness in plane strain; positive heats."
+    )
     repeat: Annotated[tuple[tuple[float, ...], ...] | None, ListOf(_Repetition())] = key(
         "Makes a grid of such wells; each row is an offset and a count."
     )
@@ -198,10 +206,10 @@ class WellSettings(Temporary):
         self.exactly_one("at", "path")
         for network in current().networks:
             refuse_together(self, network, "rate", "pressure", "head")
-        if not self.given("rate", "pressure", "head"):
-            raise CaseError("is missing; add it, or else pressure or head", "rate")
+        if not self.given(*FLUID_KEYS, "heat"):
+            raise CaseError("is missing; add it, or else pressure or head, or heat", "rate")
         of_screen = self.given("path", "pressure", "head", "skin", "repeat", "spacing", "clip")
-        if of_screen and self.radius is None:
+        if of_screen and self.radius is None and self.given(*FLUID_KEYS):
             raise CaseError(f"is missing, but {of_screen[0]} needs it; add it", "radius")
         if self.path is not None and (len(self.path) < 2 or any(map(eq, self.path, self.path[1:]))):
             raise CaseError("needs two or more points, each apart from the one before", "path")

@@ -130,6 +130,18 @@ class Material(Temporary):
     k0: Annotated[Given | None, Steady("", NOT_NEGATIVE)] = key(
         "Horizontal over vertical effective stress at rest; poisson / (1 - poisson) by default."
     )
+    thermal_conductivity: Annotated[Any, Tensor("W/(m K)")] = key(
+        "Of the saturated medium: a scalar, a diagonal or a full tensor. It switches heat on."
+    )
+    heat_capacity: Annotated[Given | None, Steady("J/(m^3 K)", POSITIVE)] = key(
+        "Per volume of the saturated medium."
+    )
+    solid_expansion: Annotated[Given | None, Steady("1/K")] = key(
+        "Volumetric thermal expansion of the solid, three times the linear one; 0 by default."
+    )
+    fluid_expansion: Annotated[ByNetwork | None, PerNetwork(Steady("1/K"))] = key(
+        "Volumetric thermal expansion of the fluid, with porosity; 0 by default."
+    )
     dry: Annotated[bool, Flag()] = key("No pores: no pressure, and sealed faces.", False)
     ramp: Annotated[float | None, Duration("s", NOT_NEGATIVE)] = key(
         "The time over which its weight comes on after start, and its stress goes after stop."
@@ -174,7 +186,7 @@ class Material(Temporary):
             raise CaseError("would be under way at t = 0; let the run begin before it", "ramp")
 
     def _check_dry(self) -> None:
-        given = self.given(*_PORE_KEYS, "fluid_density")
+        given = self.given(*_PORE_KEYS, "fluid_density", "fluid_expansion")
         given += ["biot"] * (self.biot not in (0, 1)) + ["exchange"] * bool(self.exchange)
         given += ["anisotropy.biot"] * bool(self.anisotropy and self.anisotropy.given("biot"))
         if given:
@@ -236,6 +248,9 @@ class InitialSettings(Section):
     water_table: Annotated[Given | None, Steady("m")] = key(
         "Elevation below which the initial pressure is hydrostatic."
     )
+    temperature: Annotated[Given | None, Steady("K")] = key(
+        "Initial temperature, which is free of thermal stress; 0 by default."
+    )
     earlier_run: Annotated[Path | None, File()] = key(
         "The folder of a run on the same mesh, whose last state this one starts from.",
         spelt="from",
@@ -278,6 +293,7 @@ class ExactSettings(Section):
     pressure: Annotated[ByNetwork | None, PerNetwork(Varying("Pa"), complete=True)] = key(
         "Exact pressure."
     )
+    temperature: Annotated[Given | None, Varying("K")] = key("Exact temperature.")
     manufacture: Annotated[bool, Flag()] = key(
         "Derive sources, initial state and boundary data from the exact solution.", False
     )

@@ -8,7 +8,14 @@ DERIVED_FIELDS = ("strain", "stress", "effective_stress", "von_mises", "darcy_fl
 MATERIAL_FIELDS = ("young", "poisson", "storage", "mobility")
 # A network may have one of these names, as long as that field is not written too.
 GAUGED_FIELDS = ("excess_pressure", "head", "coulomb")
-FIELDS = ("displacement", "pressure", *DERIVED_FIELDS, *GAUGED_FIELDS, *MATERIAL_FIELDS)
+FIELDS = (
+    "displacement",
+    "pressure",
+    *DERIVED_FIELDS,
+    *GAUGED_FIELDS,
+    *MATERIAL_FIELDS,
+    "temperature",
+)
 TENSOR_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")  # in VTK's order
 
 # Other columns and datasets of the results, and keys that may stand where a network does.

@@ -27,6 +27,12 @@ _USUAL_NAMES = {
     "k0": "Ko K₀ knought earthpressure lateralearthpressure",
     "dry": "nonporous impermeable impervious",
     "water_table": "gwl gwt waterlevel groundwater groundwaterlevel phreatic phreaticlevel",
+    "thermal_conductivity": "lambdat kt heatconductivity",
+    "heat_capacity": "cp rhoc rhocp specificheat specificheatcapacity volumetricheatcapacity",
+    "solid_expansion": "betas βs alphas alphat thermalexpansion thermalexpansivity linearexpansion",
+    "fluid_expansion": "betaf βf betaw alphaf alphaw waterexpansion",
+    "temperature": "T T0 temp theta θ",
+    "heat": "power heating heatsource",
     "region": "name group domain subdomain zone layer on",
     "on": "name group groups region where tag side",
     "pressure": "p p0 pw porepressure drained",
@@ -56,6 +62,8 @@ _CAVEATS = {
     "fluidcompressibility": "It is the inverse, in Pa",
     "voidratio|^e0$": "For a void ratio e it is e / (1 + e)",
     "buoyant": "It is the saturated one, so add that of water",
+    "^cp$|specificheat": "It is per volume, so multiply by the density",
+    "^alpha[st]$|thermalexpans|linearexpansion": "It is volumetric, three times the linear one",
     "pressurehead": "With gravity, add the elevation",
 }
 

@@ -35,6 +35,8 @@ class Condition:
     normal_traction: Value | None = None
     plate_force: Value | None = None
     in_situ: bool = False
+    temperature: Value | None = None
+    heat_flux: Value | None = None
     undelayed: "Condition | None" = None  # as it was given, if its loads wait until after t = 0
 
     @property
@@ -57,6 +59,8 @@ class Condition:
             normal_traction=entry["normal_traction"].optional(),
             plate_force=_plate_force(entry["rigid_plate"]) if entry["rigid_plate"] else None,
             in_situ=entry["in_situ"].held,
+            temperature=entry["temperature"].optional(),
+            heat_flux=entry["heat_flux"].optional(),
         )
 
 
@@ -66,11 +70,13 @@ class Source:
     region: Groups | None
     body_force: tuple[Value, ...] | None
     fluid: Partial
+    heat: Value | None = None
 
     @classmethod
     def resolve(cls, entry: Entry) -> Self:
         force = entry["body_force"].vector() if entry["body_force"] else None
-        return cls(entry.key, entry["region"].held, force, entry["fluid"].by_network())
+        fluid, heat = entry["fluid"].by_network(), entry["heat"].optional()
+        return cls(entry.key, entry["region"].held, force, fluid, heat)
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,10 @@ def _clashes(one: Condition, other: Condition, networks: Sequence[str]) -> Itera
             yield f"two values of the pressure {name}"
         if mine and (other.flux[index] or other.leakage[index]):
             yield f"both the pressure {name} and its flux"
+    if one.temperature and other.temperature not in (None, one.temperature):
+        yield "two temperatures"
+    if one.temperature and other.heat_flux:
+        yield "both a temperature and a heat flux"
     if all(one.displacement) and (other.traction or other.normal_traction):
         yield "both a displacement and a traction"
     if one.roller and other.normal_traction:

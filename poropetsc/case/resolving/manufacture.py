@@ -15,6 +15,7 @@ from poropetsc.case.expressions.state import DILATION, EXCESS_PRESSURE, at_start
 from poropetsc.case.expressions.tree import AXES, variable
 from poropetsc.case.resolving.anisotropy import Anisotropy
 from poropetsc.case.resolving.conditions import Source
+from poropetsc.case.resolving.heat import Heating
 from poropetsc.case.resolving.media import Matrix, Medium
 from poropetsc.case.values import Value, constant
 
@@ -29,13 +30,17 @@ class Manufacture:
     effective_stress: Matrix | None
     gravity: tuple[float, ...] | None
     axisymmetric: bool
+    heating: Heating | None = None
 
     def source(self, medium: Medium) -> Source:
         """The body force and fluid sources within one medium."""
         axes, networks = range(len(self.displacement)), range(len(self.pressure))
         force = tuple(replace(self._force(medium, i), key=self.key) for i in axes)
         fluid = tuple(replace(self._fluid(medium, i), key=self.key) for i in networks)
-        return Source(self.key, medium.region, force, fluid)
+        heat = None
+        if self.heating:
+            heat = self.heating.source(medium.thermal, axisymmetric=self.axisymmetric)
+        return Source(self.key, medium.region, force, fluid, heat)
 
     def _force(self, medium: Medium, i: int) -> Value:
         row = [self._stress(medium, i, j) for j in range(len(self.displacement))]
@@ -54,6 +59,8 @@ class Manufacture:
         if solid := medium.anisotropy:
             stress += self._axial_stress(solid, i, j)
             stress -= solid.projector(i, j) * _dot(_biot_excess(medium), self.pressure)
+        if self.heating:
+            stress -= _stress_of_swelling(medium, i, j) * self.heating.dilation(medium.thermal)
         return stress + self.effective_stress[i][j] if self.effective_stress else stress
 
     def _axial_stress(self, solid: Anisotropy, i: int, j: int) -> Value:
@@ -83,6 +90,10 @@ class Manufacture:
         content = medium.biot[i] * self._divergence(self.displacement) + medium.storage[i] * p[i]
         if solid := medium.anisotropy:
             content += _biot_excess(medium)[i] * self._stretch(solid)
+        if self.heating:
+            mean = medium.biot[i] + (_biot_excess(medium)[i] / 3 if medium.anisotropy else 0)
+            content -= mean * self.heating.dilation(medium.thermal)
+            content -= self.heating.expelled(medium.thermal, i)
         source = content.derivative("t") + self._divergence(self._flux(medium, i))
         for first, second, rate in medium.exchange:
             if i in (first, second):
@@ -109,6 +120,15 @@ class Manufacture:
     def _divergence(self, vector: Sequence[Value]) -> Value:
         slopes = (part.derivative(axis) for part, axis in zip(vector, AXES, strict=False))
         return sum(slopes, vector[0] / _RADIUS if self.axisymmetric else constant(0))
+
+
+def _stress_of_swelling(medium: Medium, i: int, j: int) -> Value:
+    """That of the strain I / 3."""
+    stress = (medium.lame + 2 * medium.shear / 3) * (i == j)
+    if solid := medium.anisotropy:
+        cross, shear, axial = solid.moduli.excess
+        stress += (cross + (axial + 4 * shear) / 3) * solid.projector(i, j) + cross / 3 * (i == j)
+    return stress
 
 
 def _biot_excess(medium: Medium) -> list[Value]:

@@ -14,6 +14,7 @@ from poropetsc.case.keys.modelling import ELASTIC_CONSTANTS, FLOW_KEYS, STORAGE_
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.anisotropy import Anisotropy, check_unstored, resolve_anisotropy
 from poropetsc.case.resolving.entries import Entry
+from poropetsc.case.resolving.heat import Thermal
 from poropetsc.case.resolving.storage import Bound, resolve_storage
 from poropetsc.case.resolving.water import Water
 from poropetsc.case.values import Value, combine, constant
@@ -47,6 +48,7 @@ class Medium:
     grain_bulk: Value | None = None
     k0: Value | None = None
     dry: bool = False
+    thermal: Thermal | None = None
     index: int = 0  # among the case's materials
     placed: bool = False  # during the run, and so without the initial stress
     anisotropy: Anisotropy | None = None
@@ -64,13 +66,18 @@ class Medium:
         solid = self.anisotropy
         return (*self.biot, *solid.biot, *solid.axis) if solid else self.biot
 
+    @property
+    def conductors(self) -> tuple[Matrix, ...]:
+        """The tensors that conduct each fluid, and heat."""
+        return (*self.mobility, self.thermal.conductivity) if self.thermal else self.mobility
+
     def check(self, points: Points | np.ndarray) -> None:
         """Raise InputError if the material is impossible at any of the points `(..., dim)`."""
         x = Points.of(points).flat()
         for value in self.as_written:
             value(_sample(x, value))
         _check_elasticity(self, _sample(x, *self.elastic_data))
-        for matrix in self.mobility:
+        for matrix in self.conductors:
             _check_mobility(matrix, _sample(x, *(value for row in matrix for value in row)))
         for bound in self.bounds:
             _check_bound(bound, _sample(x, bound.measure, bound.limit))
@@ -108,6 +115,8 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
         anisotropy=anisotropy,
     )
     medium = medium if medium.dry else _with_pores(medium, entry, water)
+    if conductivity := entry["thermal_conductivity"]:
+        medium = replace(medium, thermal=Thermal.resolve(entry, _matrix(conductivity)))
     _check_constants(medium, Points(np.zeros((1, dim))))
     return medium
 
@@ -199,6 +208,7 @@ def _scalars(entry: Entry) -> list[Value]:
     """The values, apart from the elastic constants, that have limits of their own."""
     names = ["biot", *STORAGE_KEYS, "porosity", "fluid_bulk", "grain_bulk", "viscosity"]
     names += ["density", "unit_weight", "fluid_density", "k0"]
+    names += ["heat_capacity", "solid_expansion", "fluid_expansion"]
     entries = [network for name in names for network in entry[name].networks()]
     entries += [exchange["rate"] for exchange in entry["exchange"].items()]
     return [scalar.value() for scalar in entries if scalar]
@@ -219,7 +229,7 @@ def _check_constants(medium: Medium, origin: Points) -> None:
     """Check what is the same everywhere, which needs no mesh."""
     if not any(value.varies_in_space for value in medium.elastic_data):
         _check_elasticity(medium, origin)
-    for matrix in medium.mobility:
+    for matrix in medium.conductors:
         if not any(value.varies_in_space for row in matrix for value in row):
             _check_mobility(matrix, origin)
     for bound in medium.bounds:

@@ -6,10 +6,12 @@ from functools import partial
 from typing import TypeVar
 
 from poropetsc.case.expressions.tree import AXES
+from poropetsc.case.keys.loads import FLUID_KEYS
 from poropetsc.case.keys.scope import Scope
 from poropetsc.case.resolving.conditions import Condition, Source, Well, check_overlaps
 from poropetsc.case.resolving.entries import Entry, Setting
 from poropetsc.case.resolving.gauges import Gauges
+from poropetsc.case.resolving.heat import Heater, Heating
 from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
@@ -69,6 +71,7 @@ class Problem:
     gauges: Gauges
     period: Period
     is_initial: bool
+    heating: Heating | None = None
 
     @property
     def is_anisotropic(self) -> bool:
@@ -103,6 +106,7 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
     of_head = partial(_pressure_of_head, root["initial"], water, media)
     column = partial(water_column, root["initial"], water, partial(_fluid_densities, media))
     check_names(root["well"].items(), probes.held)
+    heaters = _loads(root["well"], period, Heater.resolve, "heat")
     problem = Problem(
         dim=dim,
         axisymmetric=case.mesh.axisymmetric,
@@ -111,13 +115,14 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         media=tuple(medium for medium in media if period.has(case.material[medium.index])),
         conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, of_head)),
         sources=_loads(root["source"], period, Source.resolve),
-        wells=_loads(root["well"], period, lambda e: Well.resolve(e, of_head, column)),
+        wells=_loads(root["well"], period, lambda e: Well.resolve(e, of_head, column), *FLUID_KEYS),
         initial=_initial(root["initial"], water, media),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
         gauges=Gauges.resolve(root["output"], water, media),
         period=period,
         is_initial=period.initial and case.initial.earlier_run is None,
+        heating=Heating.resolve(root, heaters) if case.has_heat else None,
     )
     check_overlaps(problem.conditions, problem.networks)
     if problem.exact and root["exact"]["manufacture"].held:
@@ -131,8 +136,12 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
     return problem
 
 
-def _loads(tables: Entry, period: Period, read: Callable[[Entry], Load]) -> tuple[Load, ...]:
-    return tuple(within_lifetime(read(e), e.held) for e in tables.items() if period.has(e.held))
+def _loads(
+    tables: Entry, period: Period, read: Callable[[Entry], Load], *keys: str
+) -> tuple[Load, ...]:
+    """Of the tables that exist in the period and, if `keys` are named, have any of them."""
+    chosen = (e for e in tables.items() if period.has(e.held) and (not keys or e.held.given(*keys)))
+    return tuple(within_lifetime(read(entry), entry.held) for entry in chosen)
 
 
 def _fluid_densities(media: tuple[Medium, ...], network: int) -> list[Value]:
@@ -178,10 +187,13 @@ def _manufactured(problem: Problem, exact: Exact, key: str) -> Problem:
     u, p = exact.displacement, exact.pressure
     stress = problem.initial.effective_stress
     manufacture = Manufacture(key, u, p, stress, problem.gravity, problem.axisymmetric)
-    none = (None,) * len(p)
+    manufacture, none = replace(manufacture, heating=problem.heating), (None,) * len(p)
+    faces = Condition(key, None, displacement=u, pressure=p, flux=none, leakage=none)
     return replace(
         problem,
-        conditions=(Condition(key, None, displacement=u, pressure=p, flux=none, leakage=none),),
+        conditions=(
+            replace(faces, temperature=problem.heating.exact) if problem.heating else faces,
+        ),
         sources=tuple(map(manufacture.source, problem.media)),
         initial=replace(problem.initial, pressure=p),
     )

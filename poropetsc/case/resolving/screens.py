@@ -46,7 +46,7 @@ class Screen:
     def resolve(cls, entry: Entry, pressure_of: ByEntry, column: ByEntry) -> Self:
         """`pressure_of(head, network)` converts a head, and `column` is a `water_column`."""
         points = entry["path"].items() if entry["path"] else [entry["at"]]
-        path, offsets = tuple(point.point() for point in points), _offsets(entry["repeat"])
+        path, offsets = tuple(point.point() for point in points), offsets_of(entry["repeat"])
         _check_geometry(entry, path)
         given = enumerate(zip(entry["head"].networks(), entry["pressure"].networks(), strict=True))
         pressure = tuple(pressure_of(h, i) if h else p.optional() for i, (h, p) in given)
@@ -138,7 +138,7 @@ def _name(well: Entry) -> str:
     return _or_default(well["name"].held, well.location[-1])
 
 
-def _offsets(repeat: Entry) -> Points:
+def offsets_of(repeat: Entry) -> Points:
     dim = repeat.setting.dim
     offsets = np.zeros((1, dim))
     for row in repeat.items() if repeat else ():

@@ -108,8 +108,8 @@ def dimension_of(value: object) -> Dimension:
     return value.dimension if isinstance(value, Quantity) else ANY
 
 
-# The units of the keys, and of what goes into them: a name, and the exponents of m, kg and s.
-_KINDS: dict[str, tuple[str, int, int, int]] = {
+# The units of the keys, and of what goes into them: a name, and the exponents of m, kg, s and K.
+_KINDS: dict[str, tuple[str, *tuple[int, ...]]] = {
     "": ("a pure number", 0, 0, 0),
     "m": ("a length", 1, 0, 0),
     "m^2": ("an area or permeability", 2, 0, 0),
@@ -134,6 +134,15 @@ _KINDS: dict[str, tuple[str, int, int, int]] = {
     "m/(Pa s)": ("a leakage coefficient", 2, -1, 1),
     "1/(Pa s)": ("an exchange rate", 1, -1, 1),
     "m^3/(Pa s)": ("a productivity", 4, -1, 1),
+    "K": ("a temperature", 0, 0, 0, 1),
+    "1/K": ("a thermal expansion", 0, 0, 0, -1),
+    "W": ("a power", 2, 1, -3),
+    "W/m": ("a power per length", 1, 1, -3),
+    "W/m^2": ("a heat flux", 0, 1, -3),
+    "W/m^3": ("a power per volume", -1, 1, -3),
+    "W/(m K)": ("a thermal conductivity", 1, 1, -3, -1),
+    "J/(m^3 K)": ("a heat capacity per volume", -1, 1, -2, -1),
+    "J/(kg K)": ("a specific heat", 2, 0, -2, -1),
 }
 SI = {unit: exactly(*kind[1:]) for unit, kind in _KINDS.items()}
 PURE = exactly(stated=False)
@@ -160,6 +169,9 @@ _CONVERSIONS = {
     ("1/Pa", "Pa"): "A modulus is the inverse of a compressibility",
     ("N", "Pa"): "Divide a force by the area that it acts on",
     ("m^3/s", "m/s"): "Divide a volume per time by the area that it crosses",
+    ("J/(kg K)", "J/(m^3 K)"): "Multiply a specific heat by the density",
+    ("W", "W/m^2"): "Divide a power by the area that it crosses",
+    ("W", "W/m^3"): "Divide a power by the volume that it heats, or give it to a [[well]]",
 }
 
 

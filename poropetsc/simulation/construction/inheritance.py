@@ -20,6 +20,8 @@ from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.solid_pressure import hooke_for
+from poropetsc.simulation.heat.stages import InheritedHeat, bequeathed_temperature
+from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.state import State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
@@ -37,10 +39,12 @@ def bequest(model: Model, state: State, whole: WholeMesh, flooded: np.ndarray) -
     """`flooded` is the whole mesh's mask of the facets on which water stands at rest."""
     domain, stage, fields = model.domain, model.stage, state.fields
     cells, u = whole.cells_of(domain.mesh), fields.displacement
-    stress = _effective_stress(model, u)
+    stress = _effective_stress(model, u, fields.warming)
     given = Assembler(domain, list(initial_stress_terms(domain.problem)), products_suffice=False)
     applied = sum(model.roller_loads.values(), stage.force) - given.load("force")
     internal = stage.full.A @ u - (model.force - applied - model.held_back)(fields.load_time)
+    if stage.heat and fields.warming is not None:
+        internal -= stage.heat.G @ fields.warming
     law = partial(_polynomial, domain.u_space.element, stress, np.arange(len(cells)))
     leftover = stage.reduced_force(carried(stage, law) - internal)
 
@@ -60,6 +64,8 @@ def bequest(model: Model, state: State, whole: WholeMesh, flooded: np.ndarray) -
     for name, values in zip(_OF_PRESSURE, of_p, strict=True):
         rows[name] = whole.extended(domain.p_space, values, domain.networks)
     labels = _labels(whole, domain.u_space.element.degree, domain.p_space.element.degree)
+    rows["temperature"] = bequeathed_temperature(whole, domain, fields.warming)
+    labels["temperature"] = labels["held"]
     return {f"inherited_{name}": (labels[name], values) for name, values in rows.items()}
 
 
@@ -73,20 +79,30 @@ class Inheritance:
     def __init__(self, case: Case, whole: WholeMesh, fetch: Fetch) -> None:
         self._space = space = whole.space(case.elements.displacement)
         self._labels = _labels(whole, case.elements.displacement, case.elements.pressure)
+        if case.has_heat:
+            self._labels["temperature"] = self._labels["held"]
         self.rows = {name: fetch(f"inherited_{name}", at) for name, at in self._labels.items()}
         self.present = self.rows["present"][:, 0] > 0
+        self._heat = None
+        if case.has_heat:
+            self._heat = InheritedHeat(whole, self.rows["temperature"], self.present)
         self.origin = self.rows["origin"].reshape(*space.cell_nodes.shape, whole.mesh.dim)
+
+    def warming(self, domain: Domain) -> np.ndarray | None:
+        """Over this case's initial temperature, in the cells of the first stage."""
+        return self._heat.warming(domain) if self._heat else None
 
     def site(self) -> Site:
         space, rows = self._space, self.rows
         stress = rows["stress"].reshape(*space.cell_nodes.shape, len(_UPPER[0]))
         strained = space.to_local(rows["displacement"])[space.cell_nodes] - self.origin
         law = partial(_in_part, space.element, stress)
+        cold = partial(self._heat.without_thermal_stress, law) if self._heat else law
         first, strained = (
             (0 * rows["displacement"], rows["held"]),
             strained * self.present[:, None, None],
         )
-        return Site(law, rows["unloaded"], rows["leftover"], first, strained)
+        return Site(cold, rows["unloaded"], rows["leftover"], first, strained, law)
 
     def save(self) -> Arrays:
         return {f"inherited_{name}": (at, self.rows[name]) for name, at in self._labels.items()}
@@ -99,7 +115,9 @@ def _labels(whole: WholeMesh, *degrees: int) -> dict[str, np.ndarray]:
     return labels
 
 
-def _effective_stress(model: Model, displacement: np.ndarray) -> np.ndarray:
+def _effective_stress(
+    model: Model, displacement: np.ndarray, warming: np.ndarray | None
+) -> np.ndarray:
     """`(cells, nodes, 6)`: its projection on the displacement's element."""
     domain, at_rest = model.domain, model.effective_at_rest
     element, u = domain.u_space.element, domain.local("displacement", displacement)
@@ -108,9 +126,10 @@ def _effective_stress(model: Model, displacement: np.ndarray) -> np.ndarray:
     projection = np.linalg.solve(weighted @ element.values(points), weighted)
     nodal = np.empty((*domain.u_space.cell_nodes.shape, len(_UPPER[0])))
     hooke = hooke_for(domain, u, total=True)
+    warming = local_warming(domain, warming)
     with parallel.together(domain.comm):
         for at in domain.at(points):
-            stress = hooke(at, domain.total_strain(at, u))
+            stress = hooke(at, domain.total_strain(at, u)) + stress_of_warming(domain, warming, at)
             stress = stress + (at_rest(at) if at_rest else laws.initial_stress(at))
             nodal[at.batch.cells] = projection @ stress[..., *_UPPER]
     return nodal

@@ -1,7 +1,7 @@
 """The model of a stage that takes up a state which has been reached."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -66,7 +66,8 @@ class LaterModel(Model):
     def unloaded(self) -> Unloaded:
         domain, whole, site = self.domain, self._past.whole, self._past.site
         u, p = map(whole.restricted, (domain.u_space, domain.p_space), site.first)
-        return Unloaded(self.unloaded_pressure, Fields.of(0.0, u, p), site.stress_in(domain))
+        stress = replace(site, stress=site.first_stress or site.stress).stress_in(domain)
+        return Unloaded(self.unloaded_pressure, Fields.of(0.0, u, p), stress)
 
     @cached_property
     def effective_at_rest(self) -> Law | None:

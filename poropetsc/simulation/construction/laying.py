@@ -41,6 +41,8 @@ def acting(stage: Stage) -> Iterator[str]:
     domain = stage.domain
     yield from (well.key for well in domain.problem.wells if not well.screen)
     yield from stage.wells.open_keys()
+    if heating := domain.problem.heating:
+        yield from (heater.key for heater in heating.heaters)
     for c in domain.problem.conditions:
         cells = np.concatenate([g.entities[:, 0] for g in domain.groups_of(c, only_facets=False)])
         if _reaches(domain, cells, wet=any((*c.pressure, *c.flux, *c.leakage))):

@@ -17,6 +17,7 @@ from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
 from poropetsc.simulation.discrete.solid_pressure import hooke_for
+from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 
 
 class Body(NamedTuple):
@@ -27,6 +28,7 @@ class Body(NamedTuple):
     displacement: np.ndarray
     pressure: np.ndarray
     at_rest: Law | None
+    warming: np.ndarray | None = None
 
     def exerted_by(self, medium: Medium, time: float) -> np.ndarray:
         """The nodal forces of one material's weight and stress."""
@@ -34,9 +36,10 @@ class Body(NamedTuple):
         u = domain.local("displacement", self.displacement)
         p = domain.local("pressure", self.pressure - geostatic * domain.initial_pressure())
         hooke = hooke_for(domain, u, total=True)
+        warming = local_warming(domain, self.warming)
 
         def stress(at: Context) -> np.ndarray:
-            total = hooke(at, domain.total_strain(at, u))
+            total = hooke(at, domain.total_strain(at, u)) + stress_of_warming(domain, warming, at)
             total = total - laws.pore_stress(at, domain.values("pressure", at.batch, p))
             if geostatic:
                 total = total - laws.pore_stress_at_rest(at.within)

@@ -50,11 +50,13 @@ class OneStage:
         self.estimated_bytes = self.model.estimated_bytes
 
     def initial_state(self) -> State:
-        model = self.model
+        model, heat = self.model, self.model.stage.heat
         if self._case.time.start == "exact":
-            return initial.exact_state(model.domain)
+            state = initial.exact_state(model.domain)
+            return state.warmed(0 * heat.initial, heat.exact(0.0) - heat.initial) if heat else state
         loads = model.force(0.0), model.unloaded_pressure
-        return initial.initial_state(model.stage, model.solvers, *loads)
+        state = initial.initial_state(model.stage, model.solvers, *loads)
+        return state.warmed(0 * heat.initial) if heat else state
 
     def advance(self, state: State) -> State:
         """Go on to the next stage, from the last state of the present one as a reference."""
@@ -208,7 +210,7 @@ class Construction(OneStage):
             whole.restricted(domain.p_space, rows[name]) * ~domain.dry_pressures
             for name in ("held", "shown")
         )
-        state = State.at(Reference(0.0, u, held))
+        state = State.at(Reference(0.0, u, held, warming=inheritance.warming(domain)))
         return replace(state, change=replace(state.change, pressure=shown - held))
 
     def _flooded(self, first: Domain) -> np.ndarray:

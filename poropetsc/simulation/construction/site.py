@@ -27,6 +27,7 @@ class Site:
         leftover: the nodal forces by which the integral of that stress misses the balance.
         first: the displacement and the pressure that Coulomb stress counts from.
         strained: `(cells, nodes, dim)`, the displacement that the stress already answers.
+        first_stress: the whole one at the beginning, if `stress` leaves a thermal part out.
     """
 
     stress: Callable[[Domain, Context], np.ndarray] | None
@@ -34,6 +35,7 @@ class Site:
     leftover: np.ndarray
     first: tuple[np.ndarray, np.ndarray]
     strained: np.ndarray | None = None
+    first_stress: Callable[[Domain, Context], np.ndarray] | None = None
 
     @classmethod
     def of(cls, first: Model, whole: WholeMesh) -> "Site":

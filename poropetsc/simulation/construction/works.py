@@ -10,7 +10,7 @@ from poropetsc import parallel
 from poropetsc.case.resolving.media import Medium
 from poropetsc.case.resolving.schedule import Ramp, ramps_in
 from poropetsc.case.schema import Case
-from poropetsc.physics import laws
+from poropetsc.physics import heat, laws
 from poropetsc.physics.terms import Region, Term
 from poropetsc.schemes.control import SAME_TIME
 from poropetsc.schemes.history import Memory
@@ -19,6 +19,8 @@ from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.heat.stages import carry_heat
+from poropetsc.simulation.heat.stress import local_warming
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.state import Fields, Reference, State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
@@ -60,8 +62,9 @@ class Works:
         new.origin = self.origin[self._whole.cells_of(new.mesh)]
         u, p = np.zeros(new.u_space.owned * new.dim), np.zeros(new.p_space.owned * new.networks)
         body = _soaked(Body(new, terms, u, p, None), new.problem.media, p == 0)
+        warming = np.zeros(new.p_space.owned) if new.problem.heating else None
         self._hold_back(None, body, (), new.problem.media)
-        return State.at(Reference(0.0, u, body.pressure))
+        return State.at(Reference(0.0, u, body.pressure, warming=warming))
 
     def carry_over(self, old: Model, state: State, new: Domain, terms: Sequence[Term]) -> State:
         """Make the change, and return the state in the `new` cells. It must be a reference."""
@@ -78,7 +81,15 @@ class Works:
         u = self.place(new, u, whole.cells_of(domain.mesh), _cells_with(new, placed))
         fresh = carried(np.ones_like(fields.pressure)) == 0
         body = _soaked(Body(new, terms, u, carried(fields.held_pressure), None), placed, fresh)
-        reference = replace(state.reference, displacement=u, pressure=body.pressure)
+        memory = {name: _carried(m, carried) for name, m in state.memory.items() if name != "heat"}
+        if fields.warming is not None:
+            warming, memory["heat"] = carry_heat(
+                whole, domain, new, fields.warming, state.memory["heat"]
+            )
+            body = body._replace(warming=warming)
+        reference = replace(
+            state.reference, displacement=u, pressure=body.pressure, warming=body.warming
+        )
         start = State.at(reference)
         start = replace(
             start, change=replace(start.change, pressure=carried(state.change.pressure))
@@ -87,14 +98,14 @@ class Works:
         before = Body(
             domain, old.terms, fields.displacement, fields.held_pressure, old.effective_at_rest
         )
-        self._hold_back(before, body, gone, placed)
+        self._hold_back(before._replace(warming=fields.warming), body, gone, placed)
         assert state.initial_contents is not None
         return replace(
             start,
             step=state.step,
             initial_contents=state.initial_contents + np.array([dug, 0 * dug]),
             integrals=state.integrals,
-            memory={name: _carried(memory, carried) for name, memory in state.memory.items()},
+            memory=memory,
         )
 
     def place(
@@ -117,7 +128,7 @@ class Works:
     def save(self) -> tuple[dict[str, Any], Arrays]:
         ids, space = self._whole.mesh.cell_ids, self._u_space
         arrays = {
-            "origin": (ids, self.origin.reshape(len(ids), space.element.size * space.mesh.dim)),
+            "placed_at": (ids, self.origin.reshape(len(ids), space.element.size * space.mesh.dim)),
             "first_contents": (ids, self._first_contents),
         }
         for index, forces in enumerate(self._held_back.values()):
@@ -126,7 +137,7 @@ class Works:
 
     def restore(self, scalars: dict[str, Any], fetch: Fetch) -> None:
         ids = self._whole.mesh.cell_ids
-        self.origin = fetch("origin", ids).reshape(self.origin.shape)
+        self.origin = fetch("placed_at", ids).reshape(self.origin.shape)
         self.dug, self._first_contents = np.array(scalars["dug"]), fetch("first_contents", ids)
         self._held_back = {
             Ramp(*ramp): fetch(f"held_back_{index}", self._u_space.labels)
@@ -230,12 +241,15 @@ def _contents(domain: Domain, fields: Fields, medium: Medium) -> tuple[np.ndarra
     """A material's cells, and ∫ α div u + S p in each: `(cells, networks)`."""
     u = domain.local("displacement", fields.displacement)
     p = domain.local("pressure", fields.held_pressure)
+    warming = local_warming(domain, fields.warming)
     degree = domain.geometry.degree_for(domain.u_space.element.degree, VARIATION)
     region, contents = Region(medium=medium), np.zeros((len(domain.mesh.cells), domain.networks))
     batches = domain.batches(region, domain.entities(region), lambda _: degree)
     for at in map(domain.context, batches):
         squeezed = np.einsum("...nij,...ij->...n", laws.biot_tensor(at), domain.strain(at, u))
         held = squeezed + at(medium.storage) * domain.values("pressure", at.batch, p)
+        if warming is not None:
+            held = held - heat.expelled(at) * domain.values("temperature", at.batch, warming)
         contents[at.batch.cells] = (held * (at.batch.weights * at.batch.measure)[..., None]).sum(1)
     cells = np.flatnonzero(_cells_with(domain, [medium]))
     return cells, contents[cells]

@@ -78,6 +78,10 @@ class Assembler:
     def terms_of(self, *operators: str) -> list[MatrixTerm]:
         return [term for term in self._matrix_terms if term.operator in operators]
 
+    def matrix(self, terms: list[MatrixTerm]) -> PETSc.Mat:
+        """The sum of terms that are between the same fields."""
+        return self._matrix(terms)
+
     def stiffness_on(self, space: Space, *, blocked: bool = False) -> PETSc.Mat:
         """The entries of A, on the displacement's space or a coarser one."""
         return self._matrix(self.terms_of("stiffness"), space, blocked=blocked)
@@ -135,7 +139,7 @@ class Assembler:
         """The sum of some accounts, which are all of one field."""
         for account in (account for account in accounts if account not in self._loads):
             field: Field = "displacement" if account.endswith("force") else "pressure"
-            empty = self._operand(Argument(field))
+            empty = self._operand(Argument("temperature" if "heat" in account else field))
             terms = (term for term in self._load_terms if term.account == account)
             parts = (self._load(term, partial(self._load_degree, term)) for term in terms)
             self._loads[account] = sum(parts, SeparableLoad(empty.space.owned * empty.block_size))
@@ -192,8 +196,9 @@ class Assembler:
 
     def _operand(self, argument: Argument, u_space: Space | None = None) -> Operand:
         domain = self.domain
-        if argument.field == "pressure":
-            return Operand(domain.p_space, domain.networks, argument.value, argument.gradient)
+        if argument.field != "displacement":
+            size = domain.networks if argument.field == "pressure" else 1
+            return Operand(domain.p_space, size, argument.value, argument.gradient)
         return Operand(u_space or domain.u_space, domain.dim, argument.value, argument.gradient)
 
     def _matrix(

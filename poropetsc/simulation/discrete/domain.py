@@ -107,6 +107,13 @@ class Domain:
         """The given one, at the nodes. Collective."""
         return self.nodal(self.p_space, self.problem.initial.pressure) * ~self.dry_pressures + 0.0
 
+    @cached_property
+    def initial_temperature(self) -> np.ndarray:
+        """The one that is free of thermal stress, at the pressure's nodes. Collective."""
+        assert self.problem.heating is not None
+        cells = self.dim, self.entities(Region())
+        return self.at_nodes(self.p_space, self.problem.heating.initial, 0.0, on=cells)
+
     def context(self, batch: Batch) -> Context:
         """For a batch of one material, with the fields before any load."""
         medium = self.problem.media[self.materials[batch.cells[0]]]
@@ -224,12 +231,14 @@ class Domain:
 
     def local(self, field: Field, values: np.ndarray) -> np.ndarray:
         """A flat function as `(nodes, components)`, with its ghosts. Collective."""
+        if field == "temperature":
+            return self.p_space.to_local(values[:, None])
         if field == "pressure":
             return self.p_space.to_local(values.reshape(-1, self.networks))
         return self.u_space.to_local(values.reshape(-1, self.dim))
 
     def values(self, field: Field, batch: Batch, local: np.ndarray) -> np.ndarray:
-        space = self.p_space if field == "pressure" else self.u_space
+        space = self.u_space if field == "displacement" else self.p_space
         return batch.values_of(space.element, local[space.cell_nodes[batch.cells]])
 
     def locate(self, point: Sequence[float], key: str) -> Location:

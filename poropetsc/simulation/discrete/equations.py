@@ -5,7 +5,7 @@ import numpy as np
 from poropetsc.linalg import Operator
 from poropetsc.schemes.bdf import Step
 from poropetsc.schemes.coefficients import Stencil
-from poropetsc.schemes.equations import Equations, Solvers
+from poropetsc.schemes.equations import Equations
 from poropetsc.schemes.history import Level
 from poropetsc.schemes.lumping import Lumping
 from poropetsc.simulation.discrete.balance import FluidBalance
@@ -13,6 +13,8 @@ from poropetsc.simulation.discrete.outflow import GroupOutflow
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.discrete.traces import supply
+from poropetsc.simulation.heat.equation import HeatConduction
+from poropetsc.simulation.preconditioning import StageSolvers
 from poropetsc.simulation.state import Fields, Reference
 
 
@@ -26,10 +28,12 @@ class StageEquations(Equations):
         lag: the error of the last step's pressure, if its mobility was not that of its result.
     """
 
+    heat: HeatConduction | None
+
     def __init__(
         self,
         stage: Stage,
-        solvers: Solvers,
+        solvers: StageSolvers,
         reference: Reference,
         force: SeparableLoad,
         reached: np.ndarray | None = None,
@@ -63,14 +67,21 @@ class StageEquations(Equations):
         self._flow, self.lag = Operator(stage.B), np.zeros(size)
         blocks = stage.A, stage.B, stage.C, stage.D
         uncertainty = reference.uncertainty(stage.domain.comm)
-        super().__init__(*blocks, f, g, stage.schur, solvers, lumping, uncertainty)
+        heat = (
+            None if reference.warming is None else HeatConduction(stage, solvers, reference.warming)
+        )
+        uncertainty += heat.pressure_noise() if heat else 0.0
+        super().__init__(*blocks, f, g, stage.schur, solvers, lumping, uncertainty, heat)
 
     def change_of(self, step: Step, load_time: float) -> Fields:
         stage, given = self.stage, self.given_p(load_time)
         pressures = step.level.pressure, step.acting_pressure
         held, acting = (stage.drainage.unknown_part(p) + given for p in pressures)
         displacement = stage.expanded(step.displacement) + self.given_u(load_time)
-        return Fields(load_time, displacement, self.on_faces(held, load_time), held, acting)
+        warming = step.level.heat.warming if step.level.heat else None
+        return Fields(
+            load_time, displacement, self.on_faces(held, load_time), held, acting, warming
+        )
 
     def on_faces(self, held: np.ndarray, time: float) -> np.ndarray:
         """A change of the pressure, with the drained faces' own values."""
@@ -111,6 +122,8 @@ def _solid_changes(
     if reached is None:
         reached = u - stage.expanded(stage.constraints.contraction_operator @ u)
     carried = stage.full.A @ u - reference.pressure @ stage.full.D
+    if stage.heat and reference.warming is not None:
+        carried -= stage.heat.G @ reference.warming
     return _less(stage, stage.given_u, reached), _less(stage, force, carried)
 
 

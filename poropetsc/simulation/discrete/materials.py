@@ -37,7 +37,7 @@ def _largest(domain: Domain, law: Law) -> float:
 def _samples(domain: Domain) -> Iterator[Context]:
     """Quadrature points of each material; those of one cell if the material is uniform."""
     for medium, cells in domain.media():
-        varying = VARIATION if varies((medium.as_written, medium.mobility)) else 0
+        varying = VARIATION if varies((medium.as_written, medium.conductors)) else 0
         degree = domain.geometry.degree_for(2 * domain.p_space.element.degree, varying)
         batches = domain.geometry.in_cells(cells if varying else cells[:1], degree)
         yield from map(domain.context, batches)

@@ -67,6 +67,9 @@ class GroupOutflow:
         self._fixed_by_p = Functionals(full.C @ m + ((G @ m) @ G if G else 0) for m in fixed())
         self._fixed_by_lag = Functionals(G @ mask for mask in fixed()) if G else None
 
+        if heat := stage.heat:
+            self._fixed_by_warming = Functionals(mask @ heat.H for mask in fixed())
+
         self._seeping = stage.seepage.map(self._drained, len(outlets))
         self._seeping += SeparableLoad.constant(self._of_faces(reference))
         entering = SeparableLoad(len(outlets))
@@ -105,6 +108,8 @@ class GroupOutflow:
 
     def _held(self, change: Fields, level: Level) -> np.ndarray:
         held = self._fixed_by_u(change.displacement) + self._fixed_by_p(change.held_pressure)
+        if change.warming is not None:
+            held -= self._fixed_by_warming(change.warming)
         if self._fixed_by_lag:
             held -= self._fixed_by_lag(level.lagged)
         return parallel.total(self._domain.comm, held)

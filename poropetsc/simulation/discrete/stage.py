@@ -16,6 +16,7 @@ from poropetsc.simulation.discrete.lumping import LumpedCells
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.supports import Supports, pressure_supports
 from poropetsc.simulation.discrete.timeline import Timeline
+from poropetsc.simulation.heat.stage import HeatStage
 from poropetsc.solvers.mixed.stiffness import MixedForm
 
 # A time after 0 at which no continuous load has moved beyond `_NOTHING` yet.
@@ -66,6 +67,7 @@ class Stage:
         if maintaining is not None:
             self.seepage += SeparableLoad.constant(maintaining)
         self.fluid = assembler.load("injection", "flux") + self.seepage
+        self.heat = HeatStage(assembler) if domain.problem.heating else None
         faces = pressure_supports(domain)
         self._drained, boundary = faces.constraints, faces.prescribed()
         self.starts_at_rest = domain.problem.is_initial and self._starts_at_rest(boundary)
@@ -128,10 +130,14 @@ class Stage:
         for load in (self.given_u, self.drainage.boundary, self.force):
             load.check([*times, self.domain.problem.period.start])
         self.fluid.check(times)  # a flux may be singular at the start
+        if self.heat:
+            self.heat.check_loads(times)
 
     def _starts_at_rest(self, boundary: SeparableLoad) -> bool:
         """Whether the initial state would last if the loads stayed as they are just after t = 0."""
         domain, initial = self.domain, self.domain.problem.initial
+        if self.heat and not self.heat.starts_at_rest():
+            return False
         lasting = [self.force, self.given_u]
         if initial.state == "steady":
             lasting += [self.fluid, boundary]

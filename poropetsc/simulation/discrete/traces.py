@@ -9,7 +9,7 @@ from poropetsc import parallel
 from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.waveform import Waveform, gauss_rule
 from poropetsc.case.values import Value
-from poropetsc.physics.terms import LoadTerm, Term
+from poropetsc.physics.terms import SUPPLIES, LoadTerm, Term
 from poropetsc.schemes.coefficients import HIGHEST_ORDER, Stencil
 from poropetsc.schemes.control import SAME_TIME
 from poropetsc.simulation.discrete.domain import Domain
@@ -147,13 +147,16 @@ def _loads(domain: Domain, terms: Iterable[Term]) -> Iterator[tuple[Value, np.nd
         if isinstance(term, LoadTerm) and term.value.varies_in_time:
             at_point = term.region.kind == "point"
             cells = np.empty(0, int) if at_point else domain.entities(term.region)[:, 0]
-            yield term.value, cells, term.account in ("injection", "flux")
+            yield term.value, cells, term.account in SUPPLIES
     for screen in (well.screen for well in domain.problem.wells if well.screen):
         for value in (*screen.rate, *screen.pressure):
             if value and value.varies_in_time:
                 yield value, np.arange(len(domain.mesh.cells)), value in screen.rate
+    for heater in domain.problem.heating.heaters if domain.problem.heating else ():
+        if heater.power.varies_in_time:
+            yield heater.power, np.empty(0, int), True
     for c in domain.problem.conditions:
         cells = np.concatenate([g.entities[:, 0] for g in domain.groups_of(c, only_facets=False)])
-        for value in (*c.displacement, *c.pressure, c.plate_force):
+        for value in (*c.displacement, *c.pressure, c.plate_force, c.temperature):
             if value and value.varies_in_time:
                 yield value, cells, False

@@ -9,12 +9,12 @@ from petsc4py import PETSc
 from poropetsc import parallel
 from poropetsc.linalg import Operator
 from poropetsc.schemes.coefficients import Stencil
-from poropetsc.schemes.equations import Solvers
 from poropetsc.schemes.history import Level
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.nonlinear.conduction import Conduction, Mobilities
 from poropetsc.simulation.nonlinear.steady import STEADY_ERROR
+from poropetsc.simulation.preconditioning import StageSolvers
 from poropetsc.simulation.state import Reference
 
 
@@ -30,7 +30,7 @@ class NonlinearEquations(StageEquations):
     def __init__(
         self,
         stage: Stage,
-        solvers: Solvers,
+        solvers: StageSolvers,
         reference: Reference,
         *others: Any,
         unloaded: np.ndarray,

@@ -13,6 +13,7 @@ from poropetsc.physics.mobility import present_mobility
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for
+from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 from poropetsc.simulation.nonlinear.conduction import point_state
 from poropetsc.simulation.state import Fields
 
@@ -45,6 +46,7 @@ class _Local(NamedTuple):
     held: np.ndarray
     at_rest: Law | None
     hooke: Hooke
+    warming: np.ndarray | None
 
 
 class Derived:
@@ -111,7 +113,7 @@ class Derived:
         hooke: Hooke = laws.hooke
         if self._sizes.keys() & {*_TENSORS, "on_fault"}:
             hooke = hooke_for(self._domain, u, total=total, shown=True)
-        return _Local(u, p, held, at_rest, hooke)
+        return _Local(u, p, held, at_rest, hooke, local_warming(self._domain, fields.warming))
 
     def _evaluate(self, now: _Local, at: Context) -> np.ndarray:
         """`(cells, points, block_size)`."""
@@ -152,6 +154,7 @@ class Derived:
         )
         initial = state.at_rest(at) if state.at_rest else laws.initial_stress(within)
         total = state.hooke(within, strain) + initial - felt
+        total = total + stress_of_warming(domain, state.warming, at)
         missed = self._unresolved(at) if domain.problem.initial.is_geostatic else 0
         return [total + shown, total - missed]
 

@@ -64,6 +64,9 @@ class FieldOutput:
         pressures = self.space.interpolate(domain.p_space, p).T
         pressures = np.where(domain.dry[self.space.home_cell], 0.0, pressures)
         named |= dict(zip(domain.problem.networks, pressures, strict=True))
+        if fields.warming is not None:
+            temperature = (domain.initial_temperature + fields.warming)[:, None]
+            named["temperature"] = self.space.interpolate(domain.p_space, temperature)[:, 0]
         if size := self._derived.block_size:
             law, nodes = self._derived.law(fields, at_rest), self.space.element.points
             averages = domain.averaged(self.space, law, size, nodes)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from poropetsc.case.schema import Case
+from poropetsc.simulation.heat.watch import heat_columns
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.observables.consolidation import Consolidation
 from poropetsc.simulation.observables.fields import FieldOutput, OutputGrid, grid_of
@@ -48,7 +49,8 @@ class Observer:
             for index, network in enumerate(self._case.model.networks)
             for name, values in volumes.items()
         }
-        row = fluid | self._forces(state) | self._outflows(state)
+        row = fluid | heat_columns(state, with_dug=dug is not None)
+        row |= self._forces(state) | self._outflows(state)
         if self._case.output.consolidation:
             row["consolidation"] = self._consolidation(state) if state.time else 0.0
         return row

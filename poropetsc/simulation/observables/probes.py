@@ -57,6 +57,9 @@ class Probes:
         parts.append(self._derived_parts(fields, at_rest))
         values = parallel.total(domain.comm, np.hstack(parts))
         columns = dict(self._columns(values))
+        if fields.warming is not None:
+            temperatures = self._stencils[1](domain.initial_temperature + fields.warming)
+            columns["temperature"] = parallel.total(domain.comm, temperatures)
         return {
             f"{name}.{column}": np.nan if self._missing[index] else float(entries[index])
             for index, name in enumerate(self._names)

@@ -31,6 +31,8 @@ class Reactions:
         self._columns = [(group, axis) for group in groups for axis in range(dim)]
         self._of_u = Functionals(stage.full.A @ shift for shift in self._shifts())
         self._of_p = Functionals(stage.full.D @ shift for shift in self._shifts())
+        if stage.heat:
+            self._of_warming = Functionals(shift @ stage.heat.G for shift in self._shifts())
         applied = sum(roller_loads.values(), stage.assembler.load("body force", "force"))
         applied += locked_in
         self._loads = applied.map(Functionals(self._shifts()), len(self._columns))
@@ -39,6 +41,8 @@ class Reactions:
 
     def __call__(self, fields: Fields) -> dict[str, float]:
         forces = self._of_u(fields.displacement) - self._of_p(fields.acting_pressure)
+        if fields.warming is not None:
+            forces -= self._of_warming(fields.warming)
         forces = parallel.total(self._stage.domain.comm, forces - self._loads(fields.load_time))
         names = (f"{group}.f{'xyz'[axis]}" for group, axis in self._columns)
         return dict(zip(names, forces.tolist(), strict=True))

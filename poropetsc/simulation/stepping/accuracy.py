@@ -45,18 +45,22 @@ class Accuracy:
     def memories(self) -> dict[str, Memory]:
         of_fronts = {"fronts": self._at_fronts.memory()} if self._at_fronts else {}
         kept = {"accuracy": self._in_time.memory(), "splitting": self._in_time.splitting.memory()}
-        return kept | of_fronts | {"earlier_stages": Memory(self._earlier, {})}
+        return kept | of_fronts | self._of_heat() | {"earlier_stages": Memory(self._earlier, {})}
 
     def memories_about(self, change: Fields) -> dict[str, Memory]:
         """For a stage whose reference is this state."""
         worst = {"thick": self._thickest(), "front": self._thinnest_front()}
         kept = {"accuracy": self._in_time.memory(change), "earlier_stages": Memory(worst, {})}
+        kept |= self._of_heat()
         return kept | ({"fronts": self._at_fronts.memory(anew=True)} if self._at_fronts else {})
 
     def warnings(self) -> Iterator[str]:
         """Those of a run that is concluded. The two of the mesh have one cure, so one will do."""
         yield from list(self._on_thick_cells()) or self._on_fronts()
         yield from self._in_time.warnings()
+
+    def _of_heat(self) -> dict[str, Memory]:
+        return {"heat": self._in_time.heat.memory()} if self._in_time.heat else {}
 
     def _on_thick_cells(self) -> Iterator[str]:
         in_time = self._in_time

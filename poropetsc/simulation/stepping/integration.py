@@ -13,6 +13,7 @@ from poropetsc.linalg import Operator
 from poropetsc.schemes.adaptive import AdaptiveSteps
 from poropetsc.schemes.bdf import BDFSteps
 from poropetsc.schemes.control import SAME_TIME
+from poropetsc.schemes.heat import Heat
 from poropetsc.schemes.history import History, Level, Memory
 from poropetsc.schemes.integrator import Integrator
 from poropetsc.schemes.loading import jumps_at_start
@@ -153,12 +154,16 @@ class Integration:
 
     def _warnings(self) -> Iterator[str]:
         yield from self._accuracy.warnings()
+        if heat := self._error.heat:
+            yield from heat.warnings(conserves=self._conserves)
         yield from self._on_balance()
 
     def _on_balance(self) -> Iterator[str]:
         if self._conserves:
             moved, stabilized = self._error.ranges.moved_volume(), bool(self._stabilization)
             yield from on_balance(self.state.balance, moved, stabilized=stabilized)
+        if heat := self._error.heat:
+            yield from heat.on_stage(self.state.time, self._end)
 
     def _inform_solvers(self) -> None:
         if self._equations.solvers.follows_time_error:
@@ -190,12 +195,15 @@ class Integration:
         if lumping := equations.lumping:
             lagged = lumping.differences @ pressure if state.lagged is None else state.lagged
             content += lumping.content(pressure, lagged)
+        heat = None if change.warming is None else Heat(change.warming, np.zeros(2))
+        content += equations.thermal_content(heat)
         integrals = state.integrals
         if integrals is None:
             integrals = np.zeros(len(RATES) * stage.domain.networks)
         level = Level(state.time, unknown_part(pressure), unknown_part(content), integrals, lagged)
         if stage.domain.problem.is_nonlinear:
             level = replace(level, displacement=change.displacement)
+        level = replace(level, heat=heat)
         change = replace(change, acting_pressure=pressure)
         initial = self._contents(level, change)
         if state.initial_contents is not None:
@@ -210,6 +218,8 @@ class Integration:
         jump, largest = parallel.largest_of_each(equations.comm, pressures)
         sudden = jump > _SUDDEN * largest or jumps_at_start(equations, first_step)
         self._start = Memory({"size": float(first_step), "sudden": bool(sudden)}, {})
+        if equations.heat and equations.heat.starts_suddenly():
+            return False
         if damped and not sudden and not stage.timeline.is_sampled:
             return stage.starts_at_rest and not stage.timeline.ramps_at_start(first_step)
         return not sudden
@@ -221,4 +231,6 @@ class Integration:
             lead = equations.stage.drainage.unknown_part(held - change.acting_pressure)
             content = content - self._stabilization @ lead
         lumped = equations.lumping.content(held, level.lagged) if equations.lumping else None
+        if equations.stage.heat and change.warming is not None:
+            lumped = (0 if lumped is None else lumped) - equations.stage.heat.H @ change.warming
         return equations.balance.contents(content, change.displacement, held, lumped)

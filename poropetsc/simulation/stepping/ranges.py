@@ -59,7 +59,8 @@ class Ranges:
 
     def note_noise(self, step: Step) -> None:
         """Allow for loads that only shear the body, and show in none of the quantities."""
-        work = abs(inner(self._comm, step.displacement, self._equations.f(step.level.time)))
+        force = self._equations.force(step.level.time, step.level.heat)
+        work = abs(inner(self._comm, step.displacement, force))
         stress = float(np.sqrt(work / self._volume)) if self._volume else 0.0
         self.noise = max(self.noise, _NOISE * self._equations.solvers.tolerance * stress)
 

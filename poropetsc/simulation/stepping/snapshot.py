@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from poropetsc.schemes.heat import Heat
 from poropetsc.schemes.history import Level, Memory
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.state import Fields, Reference, State
@@ -42,6 +43,11 @@ def save(stage: Stage, state: State) -> tuple[dict[str, Any], Arrays]:
     if domain.problem.is_nonlinear:
         of_u |= {f"{i}_displacement": level.displacement for i, level in enumerate(state.levels)}
     arrays = {name: (domain.u_space.labels, u.reshape(-1, domain.dim)) for name, u in of_u.items()}
+    if change.warming is not None and reference.warming is not None:
+        of_p |= {"warming": change.warming, "reference_warming": reference.warming}
+        heats = [level.heat for level in state.levels if level.heat]
+        scalars["heat_integrals"] = [heat.integrals.tolist() for heat in heats]
+        of_p |= {f"warming_{index}": heat.warming for index, heat in enumerate(heats)}
     for memory in state.memory.values():
         of_p |= memory.arrays
     for index, level in enumerate(state.levels):
@@ -49,7 +55,9 @@ def save(stage: Stage, state: State) -> tuple[dict[str, Any], Arrays]:
         if lumped:
             rows = level.lagged.reshape(-1, lumped.block_size)
             arrays[f"lagged_{index}"] = domain.mesh.cell_ids[lumped.cells], rows
-    arrays |= {n: (domain.p_space.labels, p.reshape(-1, domain.networks)) for n, p in of_p.items()}
+    for name, values in of_p.items():
+        columns = 1 if "warming" in name else domain.networks
+        arrays[name] = domain.p_space.labels, values.reshape(-1, columns)
     return scalars, arrays
 
 
@@ -80,6 +88,8 @@ def load(stage: Stage, scalars: dict[str, Any], fetch: Fetch) -> State:
         integrals=integrals[0, :count],
         memory={n: Memory(kept, {a: read(a) for a in of}) for n, (kept, of) in memories.items()},
     )
+    if stage.heat:
+        state = state.warmed(read("reference_warming"), read("warming"))
     if scalars.get("lumped_cells", 0) != (lumped.total if lumped else 0):
         return state
     levels = []
@@ -87,5 +97,10 @@ def load(stage: Stage, scalars: dict[str, Any], fetch: Fetch) -> State:
         lagged = fetch(f"lagged_{i}", domain.mesh.cell_ids[lumped.cells]) if lumped else np.empty(0)
         pressure, content = read(f"pressure_{i}"), read(f"content_{i}")
         moved = read(f"{i}_displacement") if domain.problem.is_nonlinear else np.empty(0)
-        levels.append(Level(time, pressure, content, integrals[i], lagged.ravel(), moved))
+        heat = (
+            Heat(read(f"warming_{i}"), np.array(scalars["heat_integrals"][i]))
+            if stage.heat
+            else None
+        )
+        levels.append(Level(time, pressure, content, integrals[i], lagged.ravel(), moved, heat))
     return replace(state, levels=levels, smooth_pressures=scalars["smooth_pressures"])

@@ -19,6 +19,7 @@ from poropetsc.schemes.history import Level, Memory
 from poropetsc.schemes.stepper import Attempt, Scheme
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.traces import OUTLINE
+from poropetsc.simulation.heat.watch import HeatWatch
 from poropetsc.simulation.state import Fields, State
 from poropetsc.simulation.stepping.ranges import ENERGY, STRESSES, Ranges, shares
 from poropetsc.simulation.stepping.splitting import ALLOWED, Splitting
@@ -92,6 +93,7 @@ class TimeError:
             self.ranges.widen(state.change)
         self.splitting = Splitting(equations, bdf, self.ranges, suspended=self.found.suspended)
         self.guard = self.splitting if guarded else None
+        self.heat = HeatWatch(equations.heat, control, state) if equations.heat else None
 
     def memory(self, about: Fields | None = None) -> Memory:
         """For a resume, or for a stage whose reference is the state `about`."""
@@ -108,6 +110,8 @@ class TimeError:
         if not calm or count % _CALM_STEPS == 0:
             self.ranges.widen(change)
         found.early_volume = max(found.early_volume, self._early_volume(step, change))
+        if self.heat:
+            self.heat.follow(attempt, change, count)
         if not attempt.order:
             return  # its values were given
         if not calm:
@@ -128,7 +132,8 @@ class TimeError:
 
     def total(self) -> float:
         """The largest share of any range by which the run is off at any step."""
-        return min(float(np.sum(self.shares(), axis=0).max()), 1.0)
+        of_heat = self.heat.share() if self.heat else 0.0
+        return min(float(np.sum(self.shares(), axis=0).max(initial=of_heat)), 1.0)
 
     def conclude(self, step: Step, change: Fields) -> None:
         """Complete the ranges with the last step."""
@@ -146,9 +151,12 @@ class TimeError:
                 'pressure changes too quickly for its extrapolation. Take time.scheme = "auto" or '
                 '"coupled", or more steps'
             )
-        if (total := (stepping + splitting).max()) > _WARN_ABOVE:
+        if (total := self.total()) > _WARN_ABOVE:
             name = self.ranges.name_of_largest(stepping + splitting)
             when = f", most of all at t = {self.found.times[stepping.argmax()]:.4g}"
+            when = when if stepping.any() else ""
+            if self.heat and self.heat.share() >= total:
+                name, when = "the temperature", f", most of all at t = {self.heat.time:.4g}"
             cure = "Lower time.tolerance"
             if not self._control.estimates_errors:
                 cure = "Take more steps, or let them adapt with time.tolerance = 1e-3"
@@ -156,7 +164,7 @@ class TimeError:
                 cure += ". If a record is noisy, smooth it, since the steps pass over single rows"
             yield (
                 f"the steps are too long: the error in time is about {_percent(total)} of the "
-                f"range of {name}{when if stepping.any() else ''}. {cure}"
+                f"range of {name}{when}. {cure}"
             )
 
     def _early_volume(self, step: Step, change: Fields) -> float:
@@ -258,6 +266,8 @@ class TimeError:
         load_time = self._control.load_time(time)
         with self._bdf.estimating():
             step, _ = starting_step(self._bdf, attempt.past[0], time, load_time, 2, cuts)
+        if self.heat:
+            self.heat.compare(attempt.step.level, step.level)
         return step.level.pressure
 
     def _note(self, error: np.ndarray, time: float) -> np.ndarray:
