@@ -11,7 +11,7 @@ from support.oedometer import BOUNDS, END, HEIGHT, TRUE, case_file, layer, readi
 
 import poropetsc
 from poropetsc.analysis.fitting import teams
-from poropetsc.running import mesh_keeper
+from poropetsc.running import earlier_run
 from poropetsc.simulation import preconditioning
 from poropetsc.simulation.discrete import domain
 
@@ -107,7 +107,7 @@ def test_what_a_parameter_does_not_touch_is_made_once(method, shared_tmp, comm, 
     geometry = f'SetFactory("OpenCASCADE"); Rectangle(1) = {{0, 0, 0, 1, {HEIGHT}}};\n'
     if comm.rank == 0:
         (shared_tmp / "layer.geo").write_text(geometry + "MeshSize{:} = 1.5;\n")
-    read, split = calls(mesh_keeper, "read_mesh"), calls(teams, "build_mesh")
+    read, split = calls(earlier_run, "read_mesh"), calls(teams, "build_mesh")
     spaces, solvers = calls(domain, "Space"), calls(preconditioning, "BlockSolver")
     runs, flags = calls(teams, "run_trial"), {"max_runs": 3, "teams": 1}
     mesh, solver = {"file": shared_tmp / "layer.geo"}, {"method": method}

@@ -157,7 +157,7 @@ def test_cells_that_do_not_exist_are_hidden_from_vtk_and_their_probes_blank(unbr
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("steps", [FIXED, slow(ADAPTIVE)])
+@pytest.mark.parametrize("steps", [FIXED, ADAPTIVE])
 def test_a_run_resumes_in_every_stage_on_other_ranks(comm, shared_tmp, unbroken, steps):
     case, out = site(comm, shared_tmp, steps=steps), shared_tmp / "out"
     if steps == ADAPTIVE:
