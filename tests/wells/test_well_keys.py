@@ -141,7 +141,9 @@ def test_a_screen_that_leaves_the_mesh_is_refused_or_clipped(comm):
     with closing(
         set_up(mesh, well=[drain], boundary=[{"on": "zmin", "displacement": [0] * 3}])
     ) as s:
-        clipped = replace(s.problem, wells=(s.problem.wells[0].clipped(),))
+        clipped = replace(
+            s.stage.domain.problem, wells=(s.stage.domain.problem.wells[0].clipped(),)
+        )
         lower = Wells(Domain(clipped, box(comm, [4, 4, 1], [3, 3, 1], "hexahedron"), (2, 1)))
         whole, half = (comm.allreduce(wells.leakage.sum()) for wells in (s.stage.wells, lower))
     assert half == pytest.approx(whole / 2)
