@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. What follows `--` goes to PETSc."""
     # Imports create objects by the hundred thousand. Collecting among them, then and at exit,
     # would take a fifth of a second and find nothing.
-    gc.set_threshold(100_000)
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     # pydantic would open a file of every installed package, on every rank, to look for plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
