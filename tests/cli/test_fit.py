@@ -225,7 +225,6 @@ def test_true_values_lie_within_two_errors_of_real_fits(tmp_path, no_figure):
 
 @pytest.mark.mpi
 @pytest.mark.slow
-@pytest.mark.headline
 def test_oude_korendijk_fits_as_theis_does(public_data, shared_tmp, comm):
     if comm.rank == 0:
         (shared_tmp / "plan.geo").write_text(PLAN)
@@ -248,7 +247,6 @@ def test_oude_korendijk_fits_as_theis_does(public_data, shared_tmp, comm):
         "fit": {"parameters": {"K": ["1 m/day", "1000 m/day"], "Ss": [1e-7, 1e-3]}},
     }
     found = document("fit", case_file(comm, shared_tmp, test), "-o", shared_tmp / "out")
-    print(found)
     assert values_of(found)["K"] * 86400 == pytest.approx(66.09, rel=0.01)
     assert values_of(found)["Ss"] == pytest.approx(2.541e-5, rel=0.03)
     assert found["rmse"] / 9810 == pytest.approx(0.0501, abs=5e-4)
