@@ -100,12 +100,19 @@ def _inherit(case: Case, notes: list[str], mesh: Mesh) -> Fetch:
         document = record.case | {"solver": record.case["solver"] | {"petsc": {}}}
         earlier = Case.from_document(document, f"the run in {folder}", folder)
         _check_agreement(earlier.resolved(), case.resolved(), folder)
-        read = (lambda _: read_stored_mesh(folder / MESH)) if (folder / MESH).exists() else None
+        read = partial(_read_earlier_mesh, case, folder)
         load_mesh = partial(build_mesh, earlier.mesh, comm, f"{earlier.origin}: mesh", read)
         with closing(open_simulation(earlier, comm, load_mesh, folder)) as simulation:
             simulation.restore(record.scalars, partial(fetch_rows, comm, folder / CHECKPOINT))
             notes += _on_differences(simulation, case)
             return partial(_looked_up, comm, simulation.bequest())
+
+
+def _read_earlier_mesh(case: Case, folder: Path, file: Path) -> Mesh:
+    """A run of release 0.1.0 kept no copy, but the case's own file has the same mesh."""
+    if (folder / MESH).exists():
+        return read_stored_mesh(folder / MESH)
+    return read_for(case, case.mesh.file or file)
 
 
 def _looked_up(comm: MPI.Intracomm, arrays: Arrays, name: str, labels: np.ndarray) -> np.ndarray:
