@@ -66,7 +66,8 @@ def test_terzaghis_readings_give_his_parameters_across_a_stop(shared_tmp, comm, 
     stopped = call(*command, "--max-runs=5")
     assert stopped.status == 75
     assert "run 5: E = " in stopped.stdout
-    assert comm.allgather(len(runs)) == {1: [5], 2: [3, 2], 3: [3, 2, 0]}[comm.size]
+    counts = comm.allgather(len(runs))  # A run goes to whichever of the two teams is free.
+    assert (sum(counts), np.count_nonzero(counts)) == (5, min(comm.size, 2))
     assert "Go on with --resume" in refusal(*command)
     assert "material[0].poisson: not as" in refusal(
         *command, "--resume", "--set=material.poisson=0.1"

@@ -116,3 +116,20 @@ def test_fill_under_water_needs_water_on_its_faces(comm, faces):
         boundary=[*HELD, {"on": faces, "head": 5}],
     )
     assert any("no water presses" in note for note in notes_of(comm, case)) == (len(faces) == 1)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("heated", [False, True])
+def test_a_material_that_is_placed_on_warm_ground_is_pointed_out(comm, heated):
+    soil = SOIL | {"thermal_conductivity": 2, "heat_capacity": 2e6}
+    case = stack({}, {}, {"start": 5}, soil=soil, source=[{"heat": 1e6 * heated}])
+    with closing(Simulation(case, comm)) as simulation:
+        simulation.start()
+        list(simulation.steps())
+    assert any("material[2] is placed at the" in note for note in simulation.notes.texts) == heated
+
+
+def test_a_first_lift_at_t_0_is_placed_and_no_state_out_of_balance(comm):
+    lifts = ({"start": start} for start in (0, 1, 2))
+    soil = SOIL | {"density": 2e3, "fluid_density": 1e3}
+    assert not notes_of(comm, stack(*lifts, soil=soil, model={"gravity": [0, -10]}))

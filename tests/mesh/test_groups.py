@@ -60,6 +60,12 @@ def test_rounding_neither_adds_facets_nor_loses_them(comm, shared_tmp):
     assert areas == pytest.approx([1, 1, *sample.size[[1, 1, 0, 0]]], rel=1e-6)
 
 
+@pytest.mark.parametrize("test", ["abs(y - 10) < 1e-6", "1e-9 > abs(y - 10)", "abs(y - 10) == 0"])
+def test_a_band_may_be_narrower_than_the_rounding(comm, test):
+    mesh = build(comm, box={"size": [1, 10], "cells": [2, 5]}, groups={"top": {"facets": test}})
+    assert group_area(mesh, "top") == pytest.approx(1)
+
+
 def test_the_sides_of_a_very_thin_layer_are_not_its_top(tmp_path):
     points = np.array([[x, y] for y in (0, 1 - 1e-9, 1) for x in (0, 1)])
     cells = [("quad", np.array([0, 1, 3, 2]) + 2 * row) for row in range(2)]

@@ -28,11 +28,13 @@ def passes(test: Node, x: Points | np.ndarray, slack: float, key: str) -> np.nda
             return OPERATIONS[node.kind].compute(*operands)
         gap = node.operands[0] - node.operands[1]
         here = evaluate(gap, points, 0.0)
-        # Of the two directions the smaller change counts, since the other may cross a jump.
-        reach = sum(
-            np.fmin(*(abs(evaluate(gap, moved(step), 0.0) - here) for step in (shift, -shift)))
-            for shift in shifts
-        )
+        reach = np.zeros_like(here)
+        for shift in shifts:
+            up, down = (evaluate(gap, moved(step), 0.0) - here for step in (shift, -shift))
+            # In the middle of a band like abs(y - 1) < 1e-6, the test has a tolerance of its own.
+            in_band = (up * here < 0) & (down * here < 0)
+            # Of the two directions the smaller change counts, since the other may cross a jump.
+            reach = reach + np.where(in_band, 0, np.fmin(abs(up), abs(down)))
         left, right = operands
         return OPERATIONS[node.kind].compute(np.where(abs(here) <= reach, right, left), right)
 

@@ -73,9 +73,7 @@ def periods_of(case: Case) -> list[Period]:
             edges.append(time)
     initial = True
     if not any(material.exists_after(_BEFORE_ZERO) for material in case.material) and 0 in times:
-        # Without a ramp, a body that all starts at t = 0 is simply there from the beginning.
-        ramped = any(material.ramp for material in case.material if material.start == 0)
-        edges, initial = edges[1:], not ramped or case.initial.earlier_run is not None
+        edges, initial = edges[1:], _is_there_from_the_beginning(case)
     spans = enumerate(pairwise([*edges, math.inf]))
     return [Period(i, *span, initial and i == 0) for i, span in spans]
 
@@ -122,6 +120,16 @@ def within_lifetime(item: Resolved, table: Temporary) -> Resolved:
         return part
 
     return held(item)
+
+
+def _is_there_from_the_beginning(case: Case) -> bool:
+    """For a body that all starts at t = 0. It is placed then, unless it is given a state."""
+    initial = case.initial
+    if initial.earlier_run:
+        return True
+    has_state = initial.state != "undrained" or initial.pressure != 0
+    has_state |= bool(initial.given("effective_stress", "water_table"))
+    return has_state and not any(m.ramp for m in case.material if m.start == 0)
 
 
 def _entries(case: Case) -> Iterator[tuple[str, Temporary]]:

@@ -14,12 +14,13 @@ from poropetsc.fem.geometry import Geometry
 from poropetsc.fem.location import Locator
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.simulation.construction.laying import histories
-from poropetsc.simulation.discrete.domain import locate_or_refuse
+from poropetsc.simulation.discrete.domain import Domain, locate_or_refuse
 from poropetsc.simulation.discrete.regions import assign_materials, describe_cells
 from poropetsc.simulation.ground.standing_water import among, open_facets
 from poropetsc.simulation.model import Model
 
 _INWARDS = 0.01  # of a screen, as where flat facets cut off a curved surface
+_NOTICEABLY_WARM = 0.05  # of the largest warming
 _SUBMERGED = 1e-3  # of the largest pressure at rest
 
 
@@ -81,6 +82,23 @@ def on_water(before: Model, model: Model) -> Iterator[str]:
             f"the new face at {where} lies below the water table, but no water presses on it, "
             "since it has no [[boundary]]. Give it a head, or a pressure of 0 if it stays dry"
         )
+
+
+def on_warm_ground(before: Domain, domain: Domain, warming: np.ndarray | None) -> Iterator[str]:
+    """The temperature is continuous, so the first cells of a new material take the ground's."""
+    if warming is None or domain.mesh is before.mesh:
+        return
+    old, space = {medium.index for medium in before.problem.media}, domain.p_space
+    least = _NOTICEABLY_WARM * parallel.largest(domain.comm, warming)
+    for medium, cells in domain.media():
+        if medium.index not in old:
+            nodes = space.nodes_on(domain.dim, np.outer(cells, [1, 0]))
+            if (jump := parallel.largest(domain.comm, warming[nodes])) > least:
+                yield (
+                    f"material[{medium.index}] is placed at the initial temperature on ground that "
+                    f"differs from it, so its first layer of cells starts up to {jump:.3g} degrees "
+                    "off, with the thermal stress of that. Make those cells thin"
+                )
 
 
 def _near_ends(well: WellSettings, dim: int) -> list[list[float]]:

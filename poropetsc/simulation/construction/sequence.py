@@ -126,6 +126,7 @@ class Construction(OneStage):
             terms = self._terms(domain)
             carried = self._works.carry_over(old, state, domain, terms)
             self.model = self._later_model(domain, terms, old)
+        self._notes.add(*plausibility.on_warm_ground(old.domain, domain, carried.fields.warming))
         return replace(
             carried, lagged=lagged_in(self.model.stage, old.stage, state.lagged, self._whole)
         )
