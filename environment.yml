@@ -21,3 +21,6 @@ dependencies:
   - pint>=0.23
   - pydantic>=2.5,<3
   - rich>=13
+  - meshio>=5.3.5
+  - pymetis>=2025.2
+  - python-calamine>=0.2

@@ -39,6 +39,7 @@ from poropetsc.solvers.preconditioners import (
     Preconditioner,
     has_mumps,
 )
+from poropetsc.solvers.substructuring import Substructured
 
 # Unknowns, by dimension, up to which factoring is faster than multigrid.
 _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
@@ -53,9 +54,11 @@ _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
 # Unknowns up to which PETSc's own factors win, and that times the ranks, of which one works.
 _SPARSE_FACTORS, _MOST_IDLE = {2: 300_000, 3: 1_000}, 1_000_000
+_FEW = {2: 10_000, 3: 1_000}  # unknowns up to which our own factors would not repay their set-up
 _WORTH_FEWER_DIGITS = 20_000  # unknowns; with fewer there is no time to gain
 # Options that speak to PETSc's own cycle, or name a Krylov method, which may need a linear one.
 _CYCLE_OPTION = re.compile("fieldsplit_u_(pc_|mg_|ksp_type)|ksp_type")
+_NO_MUMPS = "this PETSc has no MUMPS, so one rank factors with PETSc's own Cholesky"
 _NO_COMPILER = (
     "no C compiler was found (`cc`, or $CC), so elasticity is solved with PETSc's own matrices "
     "and multigrid cycle, which is slower and can take more memory"
@@ -75,7 +78,7 @@ def choose_method(domain: Domain, requested: str) -> str:
         limit = max(limit, _SMALL_IF_SOIL)
     if unknowns <= limit:
         return "direct"
-    cheap = unknowns <= _SMALL_IF_RUGGED or _factors(domain.u_space, domain.dim).sparse
+    cheap = unknowns <= _SMALL_IF_RUGGED or _is_sparse(domain.u_space, domain.dim)
     return "direct" if cheap and _is_rugged(domain) else "multigrid"
 
 
@@ -87,7 +90,7 @@ def needs_only_products(domain: Domain, method: str) -> bool:
 
 def has_two_levels(domain: Domain) -> bool:
     """Whether aggregation would fail on this ground, and degree 1 can be factored instead."""
-    if domain.u_space.element.degree == 1 or not has_mumps():
+    if domain.u_space.element.degree == 1:
         return False
     unknowns = domain.space(1).total * domain.dim
     return unknowns <= _MOST_FACTORED_AT_DEGREE_1[domain.dim] and _is_rugged(domain)
@@ -105,8 +108,6 @@ class StageSolvers(Solvers):
         self._stage, self._notes, assembler = stage, notes, stage.assembler
         self._direct, self._may_factor = method == "direct", settings.method == "auto"
         domain = stage.domain
-        if self._direct and not (has_mumps() or _factors(domain.u_space, domain.dim).sparse):
-            notes.add("this PETSc has no MUMPS, so one rank factors with PETSc's own Cholesky")
         if assembler.products_suffice and assembler.offers_kernel and not assembler.compiled:
             notes.add(_NO_COMPILER)
         notes.add(*domain.incompressible.warnings, *on_inner_faces(domain))
@@ -150,7 +151,7 @@ class StageSolvers(Solvers):
         """Strong exchange needs a node's networks coarsened alike and smoothed as one."""
         linear = self._stage.domain.p_space.element.degree == 1
         if self._direct or (linear and self._two_levels):
-            return _factors(constraints.space, constraints.block_size)
+            return _factors(constraints.space, constraints.block_size, self._notes)
         domain, several = self._stage.domain, constraints.block_size > 1
         multigrid: Preconditioner = CommonCoarsening(domain.networks) if several else AMG()
         if domain.p_space.element.degree > 1:
@@ -165,7 +166,7 @@ class StageSolvers(Solvers):
 
     def _elasticity_preconditioner(self) -> Preconditioner:
         if self._direct:
-            return _factors(self._stage.domain.u_space, self._stage.domain.dim)
+            return _factors(self._stage.domain.u_space, self._stage.domain.dim, self._notes)
         entries = partial(_entries_of_A, self._stage, self._notes)
         return self._or_else_factored(
             self._elasticity_multigrid(), self._stage.constraints, entries
@@ -187,7 +188,8 @@ class StageSolvers(Solvers):
         # A smoothing step is cheaper in single precision, so one more of them pays.
         steps = in_double.smoothing_steps + 1
         if self._two_levels:
-            in_double = PMultigrid(prolongation, 2, _factors(linear, domain.dim), coarse)
+            factors = _factors(linear, domain.dim, self._notes, exact=False)
+            in_double = PMultigrid(prolongation, 2, factors, coarse)
             if (labels := patch_labels(domain.u_space)) is not None:
                 patches = reduced_matrix(constraints, assembler.stiffness_within(labels))
                 return replace(in_double, patches=patches)
@@ -217,10 +219,18 @@ class StageSolvers(Solvers):
         return DirectFallback(multigrid, price, entries)
 
 
-def _factors(space: Space, components: int) -> Cholesky:
+def _factors(space: Space, components: int, notes: Notes, *, exact: bool = True) -> Cholesky:
+    unknowns, few = space.total * components, _is_sparse(space, components)
+    if unknowns <= _FEW[space.mesh.dim]:
+        return Cholesky(sparse=few)
+    note = partial(notes.add, _NO_MUMPS) if not (few or has_mumps()) else None
+    return Substructured(sparse=few, single=not exact, gave_way=note)
+
+
+def _is_sparse(space: Space, components: int) -> bool:
+    """Whether PETSc's own factors would beat those of MUMPS."""
     unknowns = space.total * components
-    few = unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_IDLE
-    return Cholesky(sparse=few)
+    return unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_IDLE
 
 
 def _is_rugged(domain: Domain) -> bool:

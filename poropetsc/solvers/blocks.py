@@ -17,6 +17,7 @@ from poropetsc.solvers.preconditioners import (
     applied,
     set_up_pc,
 )
+from poropetsc.solvers.substructuring import Substructured
 
 MOST_ITERATIONS = 5000
 # How far the step may move from the one that a preconditioner was built for, or inexact factors.
@@ -134,7 +135,7 @@ class BlockSolver:
         self._wasted_iterations += self._PRICE_OF_ITERATION * max(iterations - _FAIR_ITERATIONS, 0)
         method = self._preconditioner
         if isinstance(method, DirectFallback) and self._wasted_iterations > method.price:
-            self._preconditioner = Cholesky()
+            self._preconditioner = Substructured()
             self._factor(method)
 
     def _factor(self, method: DirectFallback) -> None:

@@ -1,0 +1,136 @@
+"""One rank's part of a sparse Cholesky factor, ordered by METIS and computed by LAPACK."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from poropetsc.kernels.compiler import CompilerMissing, bound, require_library
+
+
+class Supernodes:
+    """The factor of matrices with one symmetric pattern, given by rows as `starts` and `columns`.
+
+    The last `shared` unknowns are a separator, which all ranks have. The others are this rank's
+    interior, which is coupled to no other's. So each rank eliminates its interior alone, and the
+    sum of what that leaves on the separator is a small dense matrix, which each factors in turn.
+    All methods are collective.
+
+    Attributes:
+        entries: the number of values that the interior's columns hold.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        starts: np.ndarray,
+        columns: np.ndarray,
+        shared: int,
+        block_size: int,
+        *,
+        single: bool,
+    ) -> None:
+        source = Path(__file__).with_suffix(".c").read_text()
+        self._comm, self._type = comm, np.float32 if single else np.float64
+        self._library = require_library(
+            f"typedef {'float' if single else 'double'} real;\n{source}", comm
+        )
+        self._lapack = _lapack()
+        size = len(starts) - 1
+        self._interior = interior = size - shared
+        self._rows = starts.astype(np.int64), columns.astype(np.int32)
+        self._order = np.arange(size, dtype=np.int32)
+        self._order[:interior] = _dissection(*self._rows, interior, block_size)
+        self._lay_out(*self._postordered_tree())
+
+    def factor(self, values: np.ndarray) -> bool:
+        """Take new values, and return whether they are positive definite to rounding."""
+        entries, last = np.zeros(self._end + 1), self._last
+        entries[self._targets] = values
+        separator = entries[self.entries : self._end]
+        if self._comm.rank:  # All ranks were given its own entries, which count once.
+            separator[:] = 0
+        scratch = np.empty(self._most_below**2), np.empty(self._most_below, np.int32)
+        factor = bound(self._library.factor, self._layout, entries, *self._lapack, *scratch)
+        definite = factor(ctypes.c_long(0), ctypes.c_long(last))
+        self._comm.Allreduce(MPI.IN_PLACE, separator)
+        definite = definite and factor(ctypes.c_long(last), ctypes.c_long(last + 1))
+        arguments = self._layout, entries.astype(self._type, copy=False), self._x, self._work
+        self._through_interior = bound(self._library.forward, *arguments, 0, last)
+        self._through_separator = bound(self._library.forward, *arguments, last, last + 1)
+        self._back = bound(self._library.backward, *arguments)
+        return self._comm.allreduce(bool(definite), op=MPI.LAND)
+
+    def solve(self, right_side: np.ndarray) -> np.ndarray:
+        """On the separator, the right-hand side is the sum of the ranks'."""
+        np.take(right_side, self._order, out=self._x, mode="clip")
+        self._through_interior()
+        self._comm.Allreduce(MPI.IN_PLACE, self._x[self._interior :])
+        self._through_separator()
+        self._back()
+        return self._x[self._place]
+
+    def _pattern(self) -> tuple[object, ...]:
+        self._place = np.empty_like(self._order)
+        self._place[self._order] = np.arange(len(self._order))
+        return len(self._order), self._interior, *self._rows, self._order, self._place
+
+    def _postordered_tree(self) -> tuple[np.ndarray, np.ndarray]:
+        """Put each subtree in a run; return the interior's parents and its columns' lengths."""
+        size, interior = len(self._order), self._interior
+        parent, counts, seen = np.empty((3, size), np.int32)
+        bound(self._library.eliminate, *self._pattern(), parent, counts, seen)()
+        moved = np.arange(size + 1, dtype=np.int32)
+        bound(self._library.postorder, interior, parent, np.ones(interior, np.int32), moved)()
+        origin = np.argsort(moved[:interior])
+        self._order[:interior] = self._order[origin]
+        return moved[parent[origin]], counts[origin]
+
+    def _lay_out(self, parent: np.ndarray, counts: np.ndarray) -> None:
+        size, interior = len(self._order), self._interior
+        begins = np.empty(interior, np.int8)
+        bound(self._library.amalgamate, interior, parent, counts, begins)()
+        first = np.r_[np.flatnonzero(begins), interior, size].astype(np.int32)
+        widths, tops = np.diff(first).astype(np.int64), first[1:-1] - 1
+        heights = widths + np.r_[counts[tops] - 1, 0]
+        starts, panels = (np.r_[0, np.cumsum(lengths)] for lengths in (heights, widths * heights))
+        owner = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
+        self._last, self._most_below = len(tops), int((heights - widths).max())
+        self.entries, self._end = panels[-2:].tolist()
+        self._arrays = first, starts, panels, np.empty(starts[-1], np.int32), owner
+        self._layout = np.array([len(widths), *(a.ctypes.data for a in self._arrays)], np.int64)
+        # The upper triangle goes to a spare entry at the end.
+        self._targets = np.full(len(self._rows[1]), self._end)
+        above, filled = np.r_[owner, -1][parent[tops]].astype(np.int32), np.zeros_like(widths)
+        bound(self._library.arrange, *self._pattern(), self._layout, above, filled, self._targets)()
+        self._x, self._work = np.empty(size), np.empty(heights.max())
+
+
+def _dissection(
+    starts: np.ndarray, columns: np.ndarray, interior: int, block_size: int
+) -> np.ndarray:
+    """The interior's unknowns in an order of little fill, with those of a node together."""
+    import pymetis
+
+    nodes = interior // block_size
+    rows = np.repeat(np.arange(interior, dtype=np.int32), np.diff(starts[: interior + 1]))
+    edges = np.array([rows, columns[: len(rows)]])
+    # A node's first unknown stands for it. METIS needs both directions of each edge, and no loop.
+    edges = edges[:, edges[1] < edges[0]]
+    edges = edges[:, ~(edges % block_size).any(axis=0)] // block_size
+    tails, heads = np.c_[edges, edges[::-1]].astype(pymetis.zero_copy_dtype())
+    firsts = np.r_[0, np.cumsum(np.bincount(tails, minlength=nodes))].astype(tails.dtype)
+    graph = pymetis.CSRAdjacency(firsts, heads[np.argsort(tails, kind="stable")])
+    order = np.array(pymetis.nested_dissection(graph)[0]) if len(tails) else np.arange(nodes)
+    return (block_size * order[:, None] + np.arange(block_size)).ravel()
+
+
+def _lapack() -> list[object]:
+    """The routines that PETSc is linked with."""
+    library = ctypes.CDLL(PETSc.__file__)
+    try:
+        return [getattr(library, name) for name in ("dpotrf_", "dtrsm_", "dsyrk_")]
+    except AttributeError:
+        raise CompilerMissing from None
