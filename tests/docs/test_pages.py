@@ -9,7 +9,8 @@ from support import launch, manual
 
 from poropetsc.cli.main import COMMANDS
 
-PAGES = [manual.README, *sorted(manual.DOCS.glob("*.md")), launch.CHECKOUT / "benchmarks/README.md"]
+MANUAL = [launch.CHECKOUT / "CHANGELOG.md", *sorted(manual.DOCS.glob("*.md"))]
+PAGES = [manual.README, *MANUAL, launch.CHECKOUT / "benchmarks/README.md"]
 INTRODUCTION, *_SECTIONS = re.split(
     r"^## `(\w+)`\n", manual.prose(manual.DOCS / "commands.md"), flags=re.M
 )
@@ -46,7 +47,14 @@ def test_links_and_anchors_resolve(page):
 
 
 def test_the_readme_links_every_page():
-    assert set(manual.DOCS.glob("*.md")) <= {path for path, _ in links_in(manual.README)}
+    assert set(MANUAL) <= {path for path, _ in links_in(manual.README)}
+
+
+def test_the_tests_and_scripts_that_the_manual_names_exist():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    named = set(re.findall(r"(?<![\w/])(?:tests|scripts|jobs|cases)/[\w/.-]*\w", text))
+    assert named
+    assert not [path for path in named if not (launch.CHECKOUT / path).exists()]
 
 
 def test_every_command_has_a_section():
