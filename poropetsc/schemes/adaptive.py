@@ -18,7 +18,7 @@ from poropetsc.schemes.equations import Equations
 from poropetsc.schemes.history import RESTART_RATIO, History, Level, Memory
 from poropetsc.schemes.loading import jump_between
 
-# Measured on consolidation and on smooth loads; docs/method.md has the figures.
+# Measured on consolidation and on smooth loads; docs/verification.md has the figures.
 _ERROR_PER_DEFECT = 0.17
 # Right after a jump, a starting step is hardly better than the one that it is compared with.
 _ERROR_PER_FIRST_DEFECT = 0.6
