@@ -1,1 +1,1 @@
-"""What is done with results: errors, closed forms, convergence studies and pictures."""
+"""What is done with results: errors, closed forms, convergence studies, fits and pictures."""

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from poropetsc.analysis.known import FromExpressions, Known, known_solution
 from poropetsc.case.resolving.problem import resolve
-from poropetsc.fem.geometry import Batch, Geometry
+from poropetsc.fem.geometry import Geometry
 from poropetsc.parallel import together, total
 from poropetsc.results.stored import CellSlice
 
@@ -35,54 +35,43 @@ class Errors:
         with together(comm):
             self._known = known_solution(stored.case, self._dim, str(folder))
             heating = resolve(stored.case, self._dim).heating if stored.case.has_heat else None
-        self._temperature = heating.exact if heating else None
+        exact = heating.exact if heating else None
+        self._temperature = FromExpressions((exact,)) if exact else None
         self._geometry = Geometry(stored, axisymmetric=stored.case.mesh.axisymmetric)
 
     def at(self, step: int) -> dict[str, float]:
         """The time and the norms at `times[step]`."""
-        nodal, time = self._nodal(step), float(self.times[step])
-        # The error is mostly of the next degree; two more cover curved cells and the radius.
-        batches = self._geometry.in_cells(np.arange(len(nodal)), 2 * self._stored.degree + 4)
-        with together(self._comm):
-            squares = sum((self._squares(b, nodal[b.cells], time) for b in batches), np.zeros(4))
-        norms = dict(zip(NORMS, np.sqrt(total(self._comm, squares)).tolist(), strict=True))
-        if self._stored.case.well and time > 0:
-            norms["p_h1"] = math.inf  # The gradient at a point source is not square-integrable.
-        return {"time": time, **norms, **self._of_temperature(step, time)}
-
-    def _of_temperature(self, step: int, time: float) -> dict[str, float]:
-        if not (exact := self._temperature):
-            return {}
-        nodal, squares = self._stored.field("temperature", step)[..., None], np.zeros(2)
-        geometry, known = self._geometry, FromExpressions((exact,))
-        with together(self._comm):
-            for batch in geometry.in_cells(np.arange(len(nodal)), 2 * self._stored.degree + 4):
-                values, slopes = self._differences(known, batch, nodal[batch.cells], time)
-                weights = np.abs(batch.measure) * batch.weights
-                squares += [(weights * s[..., 0]).sum() for s in (values, values + slopes)]
-        return dict(zip(HEAT_NORMS, np.sqrt(total(self._comm, squares)).tolist(), strict=True))
-
-    def _differences(
-        self, known: Known, batch: Batch, nodal: np.ndarray, time: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The squared errors of each component's value and gradient."""
-        element = self._geometry.element
-        values = batch.values_of(element, nodal) - known.values(batch.x, time)
-        gradients = batch.gradients_of(element, nodal) - known.gradients(batch.x, time)
-        return values**2, (gradients**2).sum(axis=-1)
-
-    def _nodal(self, step: int) -> np.ndarray:
-        """`(cells, nodes, components)`."""
-        stored = self._stored
+        stored, dim, time = self._stored, self._dim, float(self.times[step])
         pressures = [stored.field(name, step)[..., None] for name in stored.case.model.networks]
-        return np.concatenate([stored.field("displacement", step)[..., : self._dim], *pressures], 2)
+        nodal = np.concatenate([stored.field("displacement", step)[..., :dim], *pressures], axis=2)
+        l2, h1 = self._squares(self._known, nodal, time, is_radial=self._geometry.axisymmetric)
+        squares = [h1[:dim].sum(), l2[:dim].sum(), l2[dim:].sum(), h1[dim:].sum()]
+        if self._temperature:
+            nodal = stored.field("temperature", step)[..., None]
+            squares += list(self._squares(self._temperature, nodal, time)[:, 0])
+        norms = dict(zip((*NORMS, *HEAT_NORMS), np.sqrt(squares).tolist(), strict=False))
+        if stored.case.well and time > 0:
+            norms["p_h1"] = math.inf  # The gradient at a point source is not square-integrable.
+        return {"time": time, **norms}
 
-    def _squares(self, batch: Batch, nodal: np.ndarray, time: float) -> np.ndarray:
-        """The batch's share of the squared norms, in the order of NORMS."""
-        dim = self._dim
-        values, slopes = self._differences(self._known, batch, nodal, time)
-        if self._geometry.axisymmetric:
-            slopes[..., 0] += values[..., 0] / batch.x[..., 0] ** 2  # the hoop component
-        weights = np.abs(batch.measure) * batch.weights
-        l2, h1 = (np.tensordot(weights, square, axes=2) for square in (values, values + slopes))
-        return np.array([h1[:dim].sum(), l2[:dim].sum(), l2[dim:].sum(), h1[dim:].sum()])
+    def _squares(
+        self, known: Known, nodal: np.ndarray, time: float, *, is_radial: bool = False
+    ) -> np.ndarray:
+        """`(2, components)`: the squared L² and H¹ norms of the error of each component.
+
+        `nodal` is `(cells, nodes, components)`. If the first component `is_radial`, its gradient
+        has a hoop part too.
+        """
+        geometry, squares = self._geometry, np.zeros((2, nodal.shape[2]))
+        with together(self._comm):
+            # The error is mostly of the next degree; two more cover curved cells and the radius.
+            for batch in geometry.in_cells(np.arange(len(nodal)), 2 * self._stored.degree + 4):
+                computed = geometry.element, nodal[batch.cells]
+                values = (batch.values_of(*computed) - known.values(batch.x, time)) ** 2
+                gradients = batch.gradients_of(*computed) - known.gradients(batch.x, time)
+                slopes = (gradients**2).sum(axis=-1)
+                if is_radial:
+                    slopes[..., 0] += values[..., 0] / batch.x[..., 0] ** 2
+                weights = np.abs(batch.measure) * batch.weights
+                squares += [np.tensordot(weights, s, axes=2) for s in (values, values + slopes)]
+        return total(self._comm, squares)

@@ -105,7 +105,9 @@ def test_errors_against_a_closed_form_fall_at_the_elements_orders(shared_tmp, co
 
 
 def test_a_point_source_has_no_finite_gradient(shared_tmp):
-    poropetsc.run(classics.shipped("barry-mercer", "time.end=1e-4", "time.steps=2"), shared_tmp)
+    coarse = ["mesh={box={size=[1, 1], cells=[4, 4]}}", "time.end=1e-4", "time.steps=2"]
+    coarse += ['boundary[0].on=["ymin", "ymax"]', 'boundary[1].on=["xmin", "xmax"]']
+    poropetsc.run(classics.shipped("barry-mercer", *coarse), shared_tmp)
     errors = document("errors", shared_tmp)
     assert errors["p_h1"] is None
     assert np.isfinite([errors["u_h1"], errors["p_l2"]]).all()

@@ -9,12 +9,13 @@ from support.problems import footing
 from support.stored import box, parabola
 
 import poropetsc
+from poropetsc.analysis.plots.labels import significant
 from poropetsc.analysis.plots.pictures import Pictures, View
 from poropetsc.analysis.plots.sections import slice_section, whole_section
 
 
-def draw_all(results, view):
-    return Pictures(results, view).all()
+def drawn(name, results, **view):
+    return next(figure for key, figure in Pictures(results, View(**view)).all() if key == name)
 
 
 def area(results, section):
@@ -25,6 +26,12 @@ def area(results, section):
 @pytest.fixture(scope="module")
 def mandel(tmp_path_factory):
     return poropetsc.run(classics.moose_mandel(), tmp_path_factory.mktemp("mandel"))
+
+
+@pytest.fixture(scope="module")
+def plane(tmp_path_factory):
+    parabola(folder := tmp_path_factory.mktemp("plane"), box("triangle", 2), 2)
+    return folder
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
@@ -61,10 +68,10 @@ def test_a_slice_follows_curved_cells(tmp_path):
         assert area(results, slice_section(results, 2, level)) == pytest.approx(quarter_disc, 2e-3)
 
 
-def test_a_field_is_drawn_on_the_deformed_body_at_the_chosen_time(tmp_path):
-    results = parabola(tmp_path, box("triangle", 2), 2)
-    view = View(units=("mm", "kPa", "h"), time=1.2, magnify=500)
-    figure = dict(draw_all(results, view))["field-p"]
+def test_a_field_is_drawn_on_the_deformed_body_at_the_chosen_time(plane):
+    figure = drawn(
+        "field-p", poropetsc.open(plane), units=("mm", "kPa", "h"), time=1.2, magnify=500
+    )
     axes = figure.axes[0]
     assert [text.get_text() for text in figure.texts] == ["t = 1 h, deformation × 500"]
     assert (axes.get_title(), axes.get_xlabel()) == ("pressure [kPa]", "x [mm]")
@@ -73,7 +80,7 @@ def test_a_field_is_drawn_on_the_deformed_body_at_the_chosen_time(tmp_path):
 
 
 def test_probes_are_drawn_over_log_time_with_the_closed_form(mandel):
-    axes = dict(draw_all(mandel, View()))["probes"].axes[0]
+    axes = drawn("probes", mandel).axes[0]
     assert (axes.get_xscale(), axes.get_ylabel()) == ("log", "pressure [Pa]")
     curve, circles = (line.get_xydata() for line in axes.lines[:2])
     assert curve[:, 1] == pytest.approx(mandel.probes["centre.p"][-len(curve) :])
@@ -83,12 +90,12 @@ def test_probes_are_drawn_over_log_time_with_the_closed_form(mandel):
 def test_a_solution_that_is_singular_at_the_start_is_drawn_from_then_on(tmp_path):
     exact, output = {"displacement": [0, 0], "pressure": "1/t"}, {"probes": {"a": [0, 0]}}
     case = footing({"end": 2, "steps": 2}, cells=(1, 1), exact=exact, output=output)
-    _, figure = next(draw_all(poropetsc.run(case, tmp_path), View()))
+    figure = drawn("probes", poropetsc.run(case, tmp_path))
     np.testing.assert_array_equal(figure.axes[0].lines[1].get_ydata(), [np.nan, 1, 0.5])
 
 
 def test_the_step_sizes_are_those_taken(mandel):
-    (axes,) = dict(draw_all(mandel, View(log_time=False)))["steps"].axes
+    (axes,) = drawn("steps", mandel, log_time=False).axes
     ends, sizes = axes.lines[0].get_data()
     assert axes.get_xscale() == "linear"
     assert sizes.cumsum() == pytest.approx(ends)
@@ -97,7 +104,7 @@ def test_the_step_sizes_are_those_taken(mandel):
 
 def test_a_closed_form_that_no_longer_holds_is_left_out(tmp_path, caplog):
     case = classics.moose_mandel().with_overrides(["material.mobility=[1, 2]", "time.steps=4"])
-    figure = dict(draw_all(poropetsc.run(case, tmp_path), View()))["probes"]
+    figure = drawn("probes", poropetsc.run(case, tmp_path))
     assert len(figure.axes[0].lines) == len(case.output.probes)
     assert "no exact curves" in caplog.text
 
@@ -108,7 +115,7 @@ def test_the_command_writes_every_picture(shared_tmp):
     parabola(shared_tmp, box("hexahedron", 3), 3, output=output)
     names = ["probes", "steps", "field-displacement", "field-p", "field-von_mises"]
     paths = [shared_tmp / "plots" / f"{name}.png" for name in names]
-    assert document("plot", shared_tmp) == {"files": list(map(str, paths))}
+    assert document("plot", shared_tmp, "--dpi", 20) == {"files": list(map(str, paths))}
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)
     assert "holds no results" in refusal("plot", shared_tmp / "plots")
 
@@ -129,14 +136,21 @@ def test_the_command_writes_every_picture(shared_tmp):
         ("--dpi=0", "no whole number from 20"),
     ],
 )
-def test_a_bad_view_is_refused(tmp_path, option, cause):
-    parabola(tmp_path, box("triangle", 2), 2)
-    assert cause in refusal("plot", tmp_path, option)
-    assert not (tmp_path / "plots").exists()
+def test_a_bad_view_is_refused(plane, option, cause):
+    assert cause in refusal("plot", plane, option)
+    assert not (plane / "plots").exists()
 
 
-def test_components_that_a_plane_does_not_have_get_no_panel(tmp_path):
-    output = {"fields": ["stress"], "probes": {"inside": [0.7, 1.1]}}
-    figure = dict(draw_all(parabola(tmp_path, box("triangle", 2), 2, output=output), View()))
-    labels = [axes.get_ylabel() for axes in figure["probes"].axes]
-    assert [any(part in label for label in labels) for part in ("zz", "yz")] == [True, False]
+def test_components_that_are_only_rounding_errors_get_no_panel(tmp_path):
+    """The body swells evenly, so it has no shear. At x = 0 the pressure has no slope along x."""
+    output = {"fields": ["stress", "darcy_flux"], "probes": {"side": [0, 1.1]}}
+    results = parabola(tmp_path, box("triangle", 2), 2, output=output)
+    assert results.probes["side.stress_xy"].any() and results.probes["side.darcy_flux_x"].any()
+    shown = {name.removeprefix("side.") for name in Pictures(results, View()).histories.columns()}
+    assert shown == {"p", "uy", "stress_xx", "stress_yy", "stress_zz", "darcy_flux_y"}
+
+
+def test_a_stress_at_rest_hides_no_shear_that_a_load_adds():
+    load = np.linspace(0, 1, 5)
+    stress = {"xx": -5e7 + 1e5 * load, "xy": 2e4 * load, "xz": 1e-3 * load}
+    assert list(significant(stress)) == ["xx", "xy"]

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.commands import document, refusal
+from support.oedometer import BOUNDS, TIMES, layer, readings
 from support.stored import two_layers
 
 import poropetsc
 from poropetsc.analysis.plots.colours import colour_scale
+from poropetsc.analysis.plots.fit import draw_fit
+from poropetsc.analysis.plots.labels import Labels, Unit
 from poropetsc.analysis.plots.pictures import Pictures, View
+from poropetsc.analysis.plots.units import labels_for
 
 DAY = 86400
 SETTLEMENTS = [["2 day", "30 mm"], ["25 day", "140 mm"], ["50 day", "150 mm"]]
@@ -107,6 +111,75 @@ def test_a_trace_of_suction_costs_no_colours_and_real_suction_only_its_share():
     real = colour_scale(1.3 * values - 30, areas)
     assert (real.style["vmin"], real.style["vmax"]) == pytest.approx((-30, 100))
     assert real.style["cmap"](30 / 130)[:3] == pytest.approx([1, 1, 1], abs=0.05)
+
+
+def test_a_speck_of_steel_takes_no_colours_until_it_fills_the_window(tmp_path):
+    groups = {"steel": {"cells": "x < 0.1"}, "clay": {"cells": "x > 0.1"}}
+    soil = {"poisson": 0, "storage": 1e-9, "mobility": 1e-11}
+    case = poropetsc.Case(
+        mesh={
+            "box": {"size": [100, 10], "cells": [1000, 1], "cell": "quadrilateral"},
+            "groups": groups,
+        },
+        elements={"displacement": 1},
+        material=[
+            soil | {"region": "steel", "young": "200 GPa"},
+            soil | {"region": "clay", "young": "1e9 + 1e7*x"},
+        ],
+        boundary=[{"on": "ymin", "displacement": [0, 0]}],
+        time={"end": 1, "steps": 1},
+        output={"fields": ["young"], "units": ["mm", "GPa", "s"]},
+    )
+    results = poropetsc.run(case, tmp_path)
+    whole, near = (
+        next(Pictures(results, View(window=window)).film("young").frames).axes
+        for window in (None, (0, 1, 0, 10))
+    )
+    assert whole[0].collections[1].get_clim() == pytest.approx((1, 2), rel=0.01)
+    assert whole[1].get_ylabel().endswith(" to 200")
+    assert near[0].collections[1].get_clim() == pytest.approx((1, 200), rel=0.01)
+
+
+def test_a_speck_keeps_the_colours_if_nothing_happens_elsewhere():
+    scale = colour_scale(np.array([-1e-12, 2e-12, 5]), np.array([1, 1, 0]))
+    assert (scale.style["vmax"], scale.extend) == (5, "neither")
+
+
+def test_a_field_that_has_died_away_says_so(tmp_path):
+    case = poropetsc.Case(**layer(time={"end": "100 year", "steps": 8, "order": 1}))
+    figures = figures_of(poropetsc.run(case, tmp_path))
+    assert "below 0.1 % of its size at t = 0" in figures["field-p"].get_suptitle()
+    assert "below" not in figures["field-displacement"].get_suptitle()
+
+
+def test_an_early_moment_has_its_own_unit_unless_one_is_named(results):
+    readable, named = (labels_for(results, names) for names in (None, ("mm", "kPa", "day")))
+    assert [readable.moment(t) for t in (600, 7200, DAY)] == ["t = 10 min", "t = 2 h", "t = 1 day"]
+    assert named.moment(DAY / 4) == "t = 0.25 day"
+
+
+@pytest.mark.parametrize(
+    ("length", "setting", "force"),
+    [
+        (Unit("mm", 1e-3), "axisymmetric", Unit("mN", 1e-3)),
+        (Unit("mm", 1e-3), "plane strain", Unit("mN/mm", 1)),
+        (Unit("ft", 0.3048), "3D", Unit("kPa ft²", 92.90304)),
+    ],
+)
+def test_forces_are_in_newtons_where_they_can_be(length, setting, force):
+    labels = Labels(["p"], length, Unit("kPa", 1e3), Unit("s"), length, length, setting)
+    assert labels.unit("force") == (force.name, pytest.approx(force.size))
+    assert ("hoop" in labels.of("stress_zz")) == (setting == "axisymmetric")
+
+
+def test_a_fit_is_drawn_in_the_units_of_the_case(tmp_path):
+    (measured,) = readings({"top.uy": 0})
+    tables = layer(observation=[measured], fit={"parameters": BOUNDS})
+    case = poropetsc.Case(**tables).with_overrides(['output.units=["cm", "kPa", "h"]'])
+    above, below = draw_fit(case, poropetsc.run(case, tmp_path), {"parameters": {}}).axes
+    assert (above.get_ylabel(), below.get_xlabel()) == ("displacement y [cm]", "time [h]")
+    expected = np.c_[TIMES / 3600, 100 * np.array(measured["table"])[:, 1]]
+    assert above.lines[1].get_xydata() == pytest.approx(expected)
 
 
 def test_ground_that_is_gone_is_not_drawn(tmp_path):

@@ -12,6 +12,7 @@ from support.commands import document, refusal
 from support.stored import box, parabola, two_layers
 
 import poropetsc
+from poropetsc.analysis.fitting.readings import Readings
 
 NAMES = ("<script>alert(1)", 'Ton & "Mergel" $x$ é')
 PROBE = "<img src=x onerror=alert(1)>"
@@ -44,8 +45,10 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a<b>")
-    two_layers(folder, NAMES, output={"probes": {PROBE: [0, 10]}, "consolidation": True})
-    assert document("report", folder, "--dpi", 40) == {"files": [str(folder / "report.html")]}
+    output = {"probes": {PROBE: [0, 10]}, "consolidation": True}
+    observation = [{"probe": f"{PROBE}.uy", "table": [["4 day", -0.1], ["14 day", -0.1]]}]
+    two_layers(folder, NAMES, output=output, observation=observation)
+    assert document("report", folder, "--dpi", 20) == {"files": [str(folder / "report.html")]}
     return folder
 
 
@@ -62,7 +65,16 @@ def test_the_page_holds_the_run_and_needs_no_other_file(folder):
         tolerance = 0.05 if "steps" in text else 1e-3
         assert float(page.after(text).split()[0]) == pytest.approx(expected, rel=tolerance)
     assert page.texts[page.texts.index("ymin") + 2] == "480"  # kN/m
+    assert "The forces of the supports on the body" in page.texts
     assert "young = 2000000" in "".join(page.texts)
+
+
+def test_the_misfit_is_the_one_that_a_fit_reports(folder):
+    results = poropetsc.open(folder)
+    readings = Readings(results.case, results.probes)
+    text = Page(folder / "report.html").after(f"against the measurements of {PROBE}.uy")
+    expected = 1000 * readings.rmse(readings.predicted(results.probes))
+    assert float(text.split()[0]) == pytest.approx(expected, rel=1e-3)
 
 
 def test_names_stay_text(folder):
@@ -97,6 +109,6 @@ def test_a_browser_shows_every_picture_and_name(folder, tmp_path):
     words = [browser, *flags, f"--user-data-dir={tmp_path}/profile", tmp_path / "inspector.html"]
     dom = subprocess.check_output(words, text=True, timeout=120)
     seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
-    assert len(seen["widths"]) == 7 and all(seen["widths"])
+    assert len(seen["widths"]) == 9 and all(seen["widths"])
     assert all(name in seen["text"] for name in (*NAMES, PROBE))
     assert (seen["scripts"], seen["overflow"]) == (0, False)

@@ -66,6 +66,7 @@ def test_a_straight_line_has_the_errors_of_linear_regression():
     assert found["warnings"] == found["undetermined"] == []
 
 
+@pytest.mark.thorough
 def test_true_values_lie_within_their_errors_as_often_as_they_should():
     """The two kinds of readings scatter very differently, and the case does not say how much."""
     misses = [

@@ -1,6 +1,6 @@
 """Consolidation of a slab or a sphere under a sudden load, solved in the Laplace domain.
 
-Where the displacement has no curl, the head h = (lame + 2 shear) div u - biot p is uniform, and
+Where the displacement has no curl, the stress h = (lame + 2 shear) div u - biot p is uniform, and
 the fluid content diffuses in from the drained surface. Terzaghi's, Mandel's and Cryer's problems
 differ only in the shape and in how the load sets h. Inverting their transforms on a contour takes
 twelve terms at any time, whereas the usual series need ever more as t goes to 0.
@@ -56,42 +56,42 @@ class Consolidation:
     load: float
     relief: float
 
-    def head(self, t: float) -> float:
-        """Return the head h, which is the same throughout the body."""
+    def uniform_stress(self, t: float) -> float:
+        """Return the stress h, which is the same throughout the body."""
         return float(self._invert(np.zeros(1), t, lambda value, mean: np.ones_like(value))[0])
 
     def pressure(self, distance: np.ndarray, t: float) -> np.ndarray:
         """Return the pressure at the `(n,)` distances from the centre."""
-        per_head = self.rock.biot / (self.rock.confined_modulus * self.rock.capacity)
-        return self._invert(distance, t, lambda value, mean: per_head * (value - 1))
+        per_stress = self.rock.biot / (self.rock.confined_modulus * self.rock.capacity)
+        return self._invert(distance, t, lambda value, mean: per_stress * (value - 1))
 
     def mean_strain(self, distance: np.ndarray, t: float) -> np.ndarray:
         """Return the volume strain, averaged from the centre to each of the `(n,)` distances."""
         return self._invert(distance, t, lambda value, mean: self._compliance(mean))
 
     def _compliance(self, mean: np.ndarray) -> np.ndarray:
-        """Return the mean strain per unit head: undrained where `mean` is 0, drained where 1."""
+        """Return the mean strain per unit stress: undrained where `mean` is 0, drained where 1."""
         rock = self.rock
         undrained_share = rock.storage / rock.capacity
         return (undrained_share + (1 - undrained_share) * mean) / rock.confined_modulus
 
-    def _head(self, body_mean: np.ndarray) -> np.ndarray:
+    def _stress(self, body_mean: np.ndarray) -> np.ndarray:
         return self.load / (self.relief * self._compliance(body_mean) - 1)
 
     def _invert(
         self,
         distance: np.ndarray,
         t: float,
-        per_head: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        per_stress: Callable[[np.ndarray, np.ndarray], np.ndarray],
     ) -> np.ndarray:
         if t <= 0:
             nothing = np.zeros(len(distance))
-            return self._head(nothing) * per_head(nothing, nothing)
+            return self._stress(nothing) * per_stress(nothing, nothing)
         q = self.size * np.sqrt(_NODES / (self.rock.diffusivity * t))
         # The nodes of a curved mesh may lie just outside, where the shapes grow without bound.
         r = np.minimum(np.abs(distance) / self.size, 1.0)[:, None]
-        heads = self._head(self.shape(q, np.ones(1))[1])
-        return (per_head(*self.shape(q, r)) @ (_WEIGHTS * heads)).imag
+        stresses = self._stress(self.shape(q, np.ones(1))[1])
+        return (per_stress(*self.shape(q, r)) @ (_WEIGHTS * stresses)).imag
 
 
 def _cosh(z: np.ndarray) -> np.ndarray:

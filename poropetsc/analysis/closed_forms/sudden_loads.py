@@ -58,7 +58,7 @@ class Mandel:
         return self._body.pressure(x[:, 0], t)
 
     def displacement(self, x: np.ndarray, t: float) -> np.ndarray:
-        vertical_strain = self._body.head(t) / (2 * self.rock.shear)
+        vertical_strain = self._body.uniform_stress(t) / (2 * self.rock.shear)
         displacement = np.zeros(x.shape)
         displacement[:, 0] = x[:, 0] * (self._body.mean_strain(x[:, 0], t) - vertical_strain)
         displacement[:, 1] = x[:, 1] * vertical_strain

@@ -20,7 +20,11 @@ _LEAST_FOR_TREND = 8  # readings
 
 
 class Findings:
-    """`refusal` says why the case cannot have some values, if it cannot."""
+    """Turns a `Minimum` into values with standard errors, and warns of what they cannot tell.
+
+    A parameter is undetermined if others can make up for a change of it, or if its error leaves
+    even its size open. `refusal` says why the case cannot have some values, if it cannot.
+    """
 
     def __init__(
         self, scales: Scales, readings: Readings, found: Minimum, refusal: Callable[[Values], str]

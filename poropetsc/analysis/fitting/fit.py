@@ -193,4 +193,4 @@ def _leave_summary(case: Case, folder: Path, summary: dict[str, Any]) -> None:
     if summary["status"] == "finished":
         from poropetsc.analysis.plots.fit import draw_fit  # Slow to import.
 
-        draw_fit(case, Results(folder).probes, summary).savefig(folder / FIGURE, dpi=100)
+        draw_fit(case, Results(folder), summary).savefig(folder / FIGURE, dpi=100)

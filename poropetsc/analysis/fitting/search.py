@@ -69,7 +69,12 @@ class _Arrived(Exception):  # noqa: N818
 
 
 class Search:
-    """`refusal` says, without a run, why the case cannot have some values, if it cannot."""
+    """Minimises the weighted misfit of the readings, in the rounds that the module describes.
+
+    A point is an array of the parameters' coordinates on their `Scales`. Derivatives are
+    differences of runs, and `runs` remembers them all, so asking for one again costs nothing.
+    `refusal` says, without a run, why the case cannot have some values, if it cannot.
+    """
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,10 +13,19 @@ from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
 from poropetsc.analysis.plots.colours import ColourScale, colour_scale
-from poropetsc.analysis.plots.labels import Labels, columns_for, largest, significant, verbatim
+from poropetsc.analysis.plots.labels import (
+    NEGLIGIBLE,
+    Labels,
+    Unit,
+    columns_for,
+    largest,
+    significant,
+    verbatim,
+)
 from poropetsc.analysis.plots.marks import Marks, joined, material_name
 from poropetsc.analysis.plots.panels import add_legend
 from poropetsc.analysis.plots.sections import Slice
+from poropetsc.analysis.plots.units import largest_in_run
 from poropetsc.analysis.profiles import components
 from poropetsc.results.reading import Results
 
@@ -26,6 +36,7 @@ _MOST_CELLS = 6000  # The edges of more would hide the colours.
 _MOST_SLENDER = 10  # A thinner body is stretched to this shape.
 _PANEL_INCHES = 3.6
 _MARGIN = 0.02
+_SPECKS = 0.002  # of the area in view: materials that cover less between them cannot be made out
 
 
 @dataclass(frozen=True)
@@ -83,17 +94,14 @@ class FieldPlot:
 
     def in_view(self, values: np.ndarray) -> np.ndarray:
         """`(2, vertices)`: the values in the window, and the area that each stands for."""
-        triangles = self._section.triangles
-        sides = self._rest[triangles[:, 1:]] - self._rest[triangles[:, :1]]
-        sizes = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
-        areas = np.bincount(triangles.ravel(), sizes.repeat(3), len(values))
-        return np.array([values, areas])[:, self._seen]
+        return np.array([values[self._seen], self._areas])
 
     def draw(
         self, name: str, frame: Frame, scales: Mapping[str, ColourScale] | None = None
     ) -> Figure:
         """A panel for each component; by default for those that show, each with its own colours."""
         parts = self.components(name)
+        remark = "" if scales else self._on_fading(name)
         scales = scales or scales_of([{key: self.in_view(part) for key, part in parts.items()}])
         figure, every, inches = self._panels(len(scales), frame)
         deformed = self._rest + frame.magnify * self._moves
@@ -104,9 +112,10 @@ class FieldPlot:
             self._finish(axes, deformed, frame)
             if marks:
                 marks.draw(axes, inches)
-        time = f"t = {self._labels.time.text(self._results.times[self._step])}"
+        time = self._labels.moment(self._results.times[self._step])
         deformation = f"deformation × {frame.magnify:,.9g}" if frame.magnify else ""
-        figure.suptitle(", ".join(filter(None, [time, self._place, deformation])), size="medium")
+        title = ", ".join(filter(None, [time, self._place, deformation]))
+        figure.suptitle(title + remark, size="medium")
         return figure
 
     def draw_mesh(self, frame: Frame) -> Figure:
@@ -124,6 +133,30 @@ class FieldPlot:
         add_legend([axes], keys, [material_name(self._results, index) for index in present])
         axes.set_title(verbatim(self._place), fontsize="medium")
         return figure
+
+    def _on_fading(self, name: str) -> str:
+        """A line for the title if hardly anything is left of a field, which colours cannot show."""
+        size, time = largest_in_run(self._results, name)
+        if largest(self._results.field(name, self._step)) >= NEGLIGIBLE * size:
+            return ""
+        return f"\nbelow {100 * NEGLIGIBLE:g} % of its size at {self._labels.moment(time)}"
+
+    @cached_property
+    def _areas(self) -> np.ndarray:
+        """Those that the vertices in the window stand for.
+
+        They are zero in a material that is a mere speck, such as a lining in a whole valley, whose
+        stress would else take all the colours.
+        """
+        triangles = self._section.triangles
+        sides = self._rest[triangles[:, 1:]] - self._rest[triangles[:, :1]]
+        sizes = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
+        areas = np.bincount(triangles.ravel(), sizes.repeat(3), len(self._rest))[self._seen]
+        materials = np.zeros(len(self._rest), dtype=int)
+        materials[triangles] = self._results.present_material(self._step)[self._section.cells, None]
+        totals = np.bincount(materials := materials[self._seen], areas)
+        with_smaller = (totals <= totals[:, None]) @ totals
+        return areas * (with_smaller > _SPECKS * areas.sum())[materials]
 
     @property
     def _place(self) -> str:
@@ -177,6 +210,9 @@ class FieldPlot:
         )
         aspect = np.clip(20 * self._extent[1] / self._extent[0], 6, 30)
         bar = axes.figure.colorbar(colours, ax=axes, aspect=aspect, extend=scale.extend)
+        if scale.extend != "neither":
+            low, high = map(Unit().text, (scale.low, scale.high))
+            bar.set_label(f"values from {low} to {high}", size="small")
         bar.ax.ticklabel_format(scilimits=(-3, 5), useOffset=False)
         bar.ax.yaxis.set_offset_position("left")
         bar.ax.yaxis.OFFSETTEXTPAD = 8  # clear of a tick at the very top

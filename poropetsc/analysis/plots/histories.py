@@ -1,6 +1,7 @@
 """The probes, the wells, the volumes and the step sizes over time."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -27,6 +28,12 @@ def suits_log_time(times: np.ndarray) -> bool:
     return len(times) > 2 and times[-1] > max(1000 * times[1], 3 * np.median(times))
 
 
+def crowd_at_start(readings: np.ndarray) -> bool:
+    """Whether the times of readings were planned for a logarithmic axis."""
+    times = np.unique(np.r_[0, readings])
+    return len(times) > 2 and times[-1] > max(100 * times[1], 4 * np.median(times))
+
+
 class Histories:
     """Draws the tables of a run. `log_time` None leaves the axis to the steps, or the readings."""
 
@@ -34,12 +41,13 @@ class Histories:
         self._results, self._labels, self._asked = results, labels, log_time
         self._log = suits_log_time(results.balance["time"]) if log_time is None else log_time
         end = results.probes["time"][-1]
+        measured = observations_of(results)
         self.readings = [
             Measured(m.probe, m.times[within], m.values[within])
-            for m in observations_of(results)
+            for m in measured
             if m.probe in results.probes and (within := (m.times >= 0) & (m.times <= end)).any()
         ]
-        for column in {m.probe for m in observations_of(results)} - set(results.probes):
+        for column in sorted({m.probe for m in measured} - set(results.probes)):
             logging.getLogger("poropetsc").warning(
                 "warning: the measurements of %s are not drawn, since probes.csv has no such "
                 "column. Add its field to output.fields",
@@ -61,10 +69,9 @@ class Histories:
 
     def observations(self) -> Figure:
         """Only what has been measured, on a time axis that spreads the readings."""
-        times = np.unique(np.r_[0, *(m.times for m in self.readings)])
-        crowded = len(times) > 2 and times[-1] > max(100 * times[1], 4 * np.median(times))
-        log = crowded if self._asked is None else self._asked
-        start = times[1] / 2 if len(times) > 1 else None
+        times = np.concatenate([m.times for m in self.readings])
+        log = crowd_at_start(times) if self._asked is None else self._asked
+        start = times[times > 0].min() / 2 if times.any() else None
         return self._curves([m.probe for m in self.readings], log, start=start)
 
     def steps(self) -> Figure:
@@ -92,12 +99,12 @@ class Histories:
         self._finish(axes, "degree of consolidation [%]", self._log)
         return figure
 
-    def volumes(self, columns: Mapping[str, np.ndarray]) -> Figure:
-        """Columns of the balance, by their words."""
+    def of_balance(self, quantity: str, columns: Mapping[str, np.ndarray]) -> Figure:
+        """Columns of the balance, by their words. They are all of one `quantity`, such as force."""
         figure, (axes,) = panels(1)
         for index, values in enumerate(columns.values()):
-            self._plot(axes, self._labels.shown("volume", values), self._log, **line_style(index))
-        self._finish(axes, self._labels.of("volume"), self._log)
+            self._plot(axes, self._labels.shown(quantity, values), self._log, **line_style(index))
+        self._finish(axes, self._labels.of(quantity), self._log)
         add_legend([axes], axes.lines, list(columns))
         return figure
 
@@ -105,15 +112,19 @@ class Histories:
         return [name for name in self._results.probes if name.rpartition(".")[0] in owners]
 
     def _probe_columns(self) -> list[str]:
-        """Pressures first, without zeros and displacements that hardly show, unless measured."""
+        """Pressures first, without zeros and components that hardly show, unless measured."""
         columns = self._columns_of(list(self._results.case.output.probes))
         grouped = _by_quantity(columns)
         values = {q: np.array([self._results.probes[c] for c in grouped[q]]) for q in grouped}
         networks = self._results.case.model.networks
-        moves = significant({name: values[name] for name in _MOVES if name in values})
-        derived = [name for name in values if name not in _MOVES and largest(values[name])]
+        fields: dict[str, dict[str, np.ndarray]] = {"u": {}}
+        for name in (name for name in values if name not in networks):
+            stem = "u" if name in _MOVES else re.sub("_[xyz]{1,2}$", "", name)
+            if stem == "u" or largest(values[name]):
+                fields.setdefault(stem, {})[name] = values[name]
+        shown = [name for components in fields.values() for name in significant(components)]
         measured = _by_quantity([m.probe for m in self.readings if m.probe in columns])
-        quantities = dict.fromkeys([*networks, *moves, *derived, *measured])
+        quantities = dict.fromkeys([*networks, *shown, *measured])
         return [column for quantity in quantities for column in grouped.get(quantity, ())]
 
     def _curves(

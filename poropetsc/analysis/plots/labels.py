@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_NEGLIGIBLE = 1e-3  # of the largest component
+NEGLIGIBLE = 1e-3
+_POWERS_OF_TEN = {"µm": -6, "mm": -3, "m": 0, "Pa": 0, "kPa": 3, "MPa": 6, "GPa": 9}
+_FORCES = {-12: "pN", -9: "nN", -6: "µN", -3: "mN", 0: "N", 3: "kN", 6: "MN", 9: "GN"}
 _WORDS = {"darcy": "Darcy", "mises": "Mises stress", "coulomb": "change of Coulomb stress"}
 
 
@@ -26,7 +28,14 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True)
 class Labels:
-    """`length` is the unit of displacements, which are far smaller than the `coordinate`s."""
+    """The words and the unit for each quantity of a run. The other units follow from these.
+
+    Attributes:
+        length: the unit of displacements, which are far smaller than the `coordinate`s.
+        head: that of heads, from which those of volumes and forces are made.
+        setting: "plane strain", where volumes and forces are per thickness, "axisymmetric" or "3D".
+        shorter_times: ascending units for moments that come before the first whole `time`.
+    """
 
     networks: Sequence[str]
     length: Unit
@@ -34,16 +43,27 @@ class Labels:
     time: Unit
     coordinate: Unit
     head: Unit
-    is_plane: bool = False  # Volumes are then per thickness.
+    setting: str
+    shorter_times: Sequence[Unit] = ()
 
     def of(self, name: str) -> str:
         """The label of a field, a component such as stress_xx, a coordinate or a probe's column."""
-        words = " ".join(_WORDS.get(word, word) for word in name.split("_"))
+        return self.unit(name).label(self.words(name))
+
+    def words(self, name: str) -> str:
+        """That label without its unit."""
         if name in self.networks:
-            words = "pressure" if len(self.networks) == 1 else f"{name} pressure"
-        elif name in ("ux", "uy", "uz"):
-            words = f"displacement {name[1]}"
-        return self.unit(name).label(words)
+            return "pressure" if len(self.networks) == 1 else f"{name} pressure"
+        if name in ("ux", "uy", "uz"):
+            return f"displacement {name[1]}"
+        words = " ".join(_WORDS.get(word, word) for word in name.split("_"))
+        # Textbooks call the axis z, but here that is the direction round it.
+        return words + " (hoop)" * (self.setting == "axisymmetric" and name.endswith("_zz"))
+
+    def moment(self, time: float) -> str:
+        """As in "t = 7 day", also in a run that lasts for years."""
+        whole = [unit for unit in (*self.shorter_times, self.time) if time > 0.9999 * unit.size]
+        return f"t = {(whole[-1] if whole else self.time).text(time)}"
 
     def shown(self, name: str, values: np.ndarray) -> np.ndarray:
         """The results' numbers in the unit of that label."""
@@ -56,8 +76,8 @@ class Labels:
         stem = re.sub("^u[xyz]$", "displacement", name).partition("_")[0]
         if stem in ("strain", "poisson") or not length.name:
             return Unit()
-        power = 2 if self.is_plane else 3
-        volume = Unit(f"{base.name}³" + f"/{base.name}" * self.is_plane, base.size**power)
+        is_plane = self.setting == "plane strain"
+        volume = Unit(f"{base.name}³" + f"/{base.name}" * is_plane, base.size ** (3 - is_plane))
         return {
             **dict.fromkeys(("x", "y", "z", "distance"), self.coordinate),
             "displacement": length,
@@ -71,17 +91,18 @@ class Labels:
                 base.size**2 / (pressure.size * time.size),
             ),
             "volume": volume,
-            "force": self._force(power - 1),
+            "force": self._force(is_plane),
             "rate": Unit(f"{volume.name}/{time.name}", volume.size / time.size),
         }.get(stem, pressure)
 
-    def _force(self, power: int) -> Unit:
+    def _force(self, is_plane: bool) -> Unit:
         """A pressure on an area, or on a length."""
-        pressure, base = self.pressure, self.head
-        if base.name == "m" and pressure.name in ("Pa", "kPa", "MPa"):
-            return Unit(pressure.name.replace("Pa", "N") + "/m" * self.is_plane, pressure.size)
-        name = f"{pressure.name} {base.name}" + "²" * (power == 2)
-        return Unit(name, pressure.size * base.size**power)
+        pressure, base = self.pressure.name, self.head.name
+        name = f"{pressure} {base}" + "²" * (not is_plane)
+        if {pressure, base} <= set(_POWERS_OF_TEN):
+            force = _FORCES.get(_POWERS_OF_TEN[pressure] + 2 * _POWERS_OF_TEN[base])
+            name = force + f"/{base}" * is_plane if force else name
+        return Unit(name, self.pressure.size * self.head.size ** (2 - is_plane))
 
 
 def verbatim(text: str) -> str:
@@ -95,9 +116,16 @@ def largest(values: np.ndarray) -> float:
 
 
 def significant(components: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Without those that vanish by symmetry, whose panels would show only the mesh's errors."""
+    """Those of one field, without those that vanish by symmetry and would show only errors.
+
+    They are measured against how much the others vary, so that a large stress at rest does not
+    hide the shear that a load adds to it.
+    """
     sizes = {name: largest(values) for name, values in components.items()}
-    floor = _NEGLIGIBLE * max(sizes.values(), default=0)
+    known = (values[np.isfinite(values)] for values in components.values())
+    variation = max((np.ptp(values) for values in known if len(values)), default=0)
+    size = max(sizes.values(), default=0)
+    floor = NEGLIGIBLE * np.clip(variation, NEGLIGIBLE * size, size)
     return {name: values for name, values in components.items() if sizes[name] >= floor}
 
 

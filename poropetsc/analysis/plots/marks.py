@@ -29,7 +29,10 @@ def joined(segments: np.ndarray) -> np.ndarray:
 
 
 class Marks:
-    """`rest` and `deformed` are the section's vertices, in units of `size`."""
+    """The outlines, probes, wells and names of one step, which move with the deformed body.
+
+    `rest` and `deformed` are the section's vertices, in units of `size`.
+    """
 
     def __init__(
         self,

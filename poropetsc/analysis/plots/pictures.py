@@ -46,7 +46,10 @@ class Film(NamedTuple):
 
 
 class Pictures:
-    """A bad view is refused on creation, and so before any file is written."""
+    """The figures of a run in one `View`, each of which is drawn only when it is asked for.
+
+    A bad view is refused on creation, and so before any file is written.
+    """
 
     def __init__(self, results: Results, view: View) -> None:
         self._results, self._view = results, view

@@ -50,8 +50,8 @@ def draw_profile(
         finish(axes, *(labels.of(quantity), labels.of(name))[order])
         if marks and len(set(materials[materials >= 0])) > 1:
             _mark_layers(axes, results, along, materials, upright=upright, named=axes is every[0])
-    times = [labels.time.text(results.times[step]) for step in steps]
-    add_legend(every, every[0].lines[: len(steps)], [f"t = {time}" for time in times])
+    moments = [labels.moment(results.times[step]) for step in steps]
+    add_legend(every, every[0].lines[: len(steps)], moments)
     ends = (", ".join(f"{x:.6g}" for x in labels.shown("x", profile.points[i])) for i in (0, -1))
     title = "{}, from ({}) to ({}) {}".format(profile.name, *ends, labels.coordinate.name)
     figure.suptitle(verbatim(title), fontsize="medium")

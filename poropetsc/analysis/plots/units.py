@@ -35,7 +35,8 @@ def labels_for(results: Results, names: Sequence[str] | None) -> Labels:
     """
     case = results.case
     networks = case.model.networks
-    is_plane = results.points.shape[1] == 2 and not case.mesh.axisymmetric
+    in_2d = "axisymmetric" if case.mesh.axisymmetric else "plane strain"
+    setting = "3D" if results.points.shape[1] == 3 else in_2d
     if not is_in_si(results) or (names and not any(names)):
         if names and any(names) and tuple(names) != SI_UNITS:
             logging.getLogger("poropetsc").warning(
@@ -43,7 +44,7 @@ def labels_for(results: Results, names: Sequence[str] | None) -> Labels:
                 'numbers and converts nothing. To convert, give a value its unit, as in "30 day"'
             )
         length, pressure, time = map(Unit, names or SI_UNITS)
-        return Labels(networks, length, pressure, time, length, length, is_plane)
+        return Labels(networks, length, pressure, time, length, length, setting)
     names = names or case.output.units
     length, pressure, time = _named(names) if names else _readable(results)
     extent = np.ptp(results.points, axis=0)
@@ -56,7 +57,15 @@ def labels_for(results: Results, names: Sequence[str] | None) -> Labels:
         if coordinate.size > max(1, extent.min()):  # an aquifer is kilometres wide, but thin
             coordinate = _METRE
     head = coordinate if coordinate.size < 1 else _METRE
-    return Labels(networks, length, pressure, time, coordinate, head, is_plane)
+    shorter = [] if names else [unit for unit, _ in _TIMES if unit.size < time.size]
+    return Labels(networks, length, pressure, time, coordinate, head, setting, shorter)
+
+
+def largest_in_run(results: Results, field: str) -> tuple[float, float]:
+    """A field's largest size in a few of the stored steps, and the time at which it has that."""
+    last = len(results.times) - 1
+    steps = {min(1, last), *np.linspace(0, last, _GLANCES).astype(int).tolist()}
+    return max((largest(results.field(field, step)), results.times[step]) for step in steps)
 
 
 def _named(names: Sequence[str]) -> list[Unit]:
@@ -67,10 +76,8 @@ def _named(names: Sequence[str]) -> list[Unit]:
 
 
 def _readable(results: Results) -> list[Unit]:
-    steps = np.unique(np.linspace(0, len(results.times) - 1, _GLANCES).astype(int)).tolist()
-
     def size(fields: Sequence[str], quantities: Sequence[str]) -> float:
-        stored = [largest(results.field(name, step)) for name in fields for step in steps]
+        stored = [largest_in_run(results, name)[0] for name in fields]
         probed = (v for name, v in results.probes.items() if name.rpartition(".")[2] in quantities)
         return max([*stored, *map(largest, probed)])
 

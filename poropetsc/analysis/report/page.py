@@ -7,8 +7,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from mpi4py import MPI
 
+from poropetsc.analysis.errors import Errors
+from poropetsc.analysis.histories import history_at, is_absent
 from poropetsc.analysis.known import is_known
-from poropetsc.analysis.plots.labels import largest
+from poropetsc.analysis.plots.labels import largest, significant
 from poropetsc.analysis.plots.marks import material_name
 from poropetsc.analysis.plots.pictures import Pictures, View
 from poropetsc.analysis.profiles import is_in_si
@@ -26,13 +28,15 @@ _CAPTIONS = {
     "consolidation": "What has drained, of all that the loads of that time would drain",
     "steps": "The sizes of the steps",
     "line": "Along the line {}",
-    "field": "The field {}",
+    "field": "The field of {}",
 }
 _NORMS = {
     "u_l2": "displacement, L² norm",
     "u_h1": "displacement, H¹ norm",
     "p_l2": "pressure, L² norm",
     "p_h1": "pressure, H¹ norm",
+    "T_l2": "temperature, L² norm",
+    "T_h1": "temperature, H¹ norm",
 }
 Content = Iterator[Element]
 
@@ -95,6 +99,7 @@ class _Report:
         yield from self._probes()
         for name, figure in self._pictures.all():
             kind, _, subject = name.partition("-")
+            subject = self._labels.words(subject) if kind == "field" else subject
             yield picture(figure, _CAPTIONS[kind].format(subject), self._dpi)
 
     def balance(self) -> Content:
@@ -114,14 +119,16 @@ class _Report:
             yield self._volumes(columns)
             moved = {name: values for name, values in columns.items() if largest(values)}
             if moved and len(balance["time"]) > 1:
-                figure = self._pictures.histories.volumes(moved)
-                yield picture(figure, f"The balance of {network}", self._dpi)
+                figure = self._pictures.histories.of_balance("volume", moved)
+                fluid = network if len(networks) > 1 else "the fluid"
+                yield picture(figure, f"The balance of {fluid}", self._dpi)
         if self._results.case.has_heat:
             heat = [
                 (n, _number(balance[f"heat.{n}"][-1])) for n in ("stored", "injected", "outflow")
             ]
             yield tag("h3", "Heat since t = 0")
-            yield table(heat, ("", "in the case's units: J, or J/m in plane strain, in SI"))
+            unit = "J/m" if self._labels.setting == "plane strain" else "J"
+            yield table(heat, ("", f"heat [{unit}]" if is_in_si(self._results) else "heat"))
         yield from self._reactions()
 
     def errors(self) -> Content:
@@ -135,8 +142,7 @@ class _Report:
 
     def mesh(self) -> Content:
         results, labels = self._results, self._labels
-        elements, dim = results.case.elements, results.points.shape[1]
-        kind = "3D" if dim == 3 else "plane strain" if labels.is_plane else "axisymmetric"
+        elements, kind = results.case.elements, labels.setting
         spans = zip("xyz", labels.shown("x", results.points).T, strict=False)
         yield table(
             [
@@ -179,37 +185,40 @@ class _Report:
     def _reactions(self) -> Content:
         balance, axes = self._results.balance, "xyz"[: self._results.points.shape[1]]
         size = self._labels.unit("force").size
-        rows = [
-            (group, *(_number(balance[f"{group}.f{axis}"][-1] / size) for axis in axes))
-            for group in (name.removesuffix(".fx") for name in balance if name.endswith(".fx"))
-        ]
-        if rows:
-            yield tag("h3", "Reactions in the end")
-            yield table(rows, ("support", *(self._labels.of(f"force_{axis}") for axis in axes)))
+        groups = [name.removesuffix(".fx") for name in balance if name.endswith(".fx")]
+        if not groups:
+            return
+        ends = ([_number(balance[f"{g}.f{axis}"][-1] / size) for axis in axes] for g in groups)
+        rows = ((group, *forces) for group, forces in zip(groups, ends, strict=True))
+        yield tag("h3", "Reactions in the end")
+        yield table(rows, ("support", *(self._labels.of(f"force_{axis}") for axis in axes)))
+        forces = {f"{g}, along {axis}": balance[f"{g}.f{axis}"] for g in groups for axis in axes}
+        forces = significant({name: values for name, values in forces.items() if largest(values)})
+        if forces and len(balance["time"]) > 1:
+            figure = self._pictures.histories.of_balance("force", forces)
+            yield picture(figure, "The forces of the supports on the body", self._dpi)
 
     def _against_exact(self) -> Iterator[tuple[str, str]]:
         if not is_known(self._results.case):
             return
-        from poropetsc.analysis.errors import Errors  # It starts PETSc.
-
         try:
             norms = Errors(self._folder, MPI.COMM_SELF).at(-1)
         except InputError as error:
             yield "against [exact]", str(error)
             return
-        for name, words in _NORMS.items():
-            yield f"against [exact]: {words}", f"{norms[name]:.3g} in the end, in the case's units"
+        for name in (name for name in _NORMS if name in norms):
+            text = f"{norms[name]:.3g} in the end, in the case's units"
+            yield f"against [exact]: {_NORMS[name]}", text
 
     def _against_readings(self) -> Iterator[tuple[str, str]]:
         probes = self._results.probes
         for measured in self._pictures.histories.readings:
-            misses = (
-                np.interp(measured.times, probes["time"], probes[measured.probe]) - measured.values
-            )
-            if len(misses := misses[np.isfinite(misses)]):
-                size = self._labels.unit(measured.probe.rpartition(".")[2]).text
+            column, times = measured.probe, measured.times
+            misses = history_at(probes, column, times) - measured.values
+            if len(misses := misses[~is_absent(probes, column, times)]):
+                size = self._labels.unit(column.rpartition(".")[2]).text
                 text = f"{size(np.sqrt(np.mean(misses**2)))}, the RMS over {len(misses):,} readings"
-                yield f"against the measurements of {measured.probe}", text
+                yield f"against the measurements of {column}", text
 
 
 def _number(value: float) -> str:
