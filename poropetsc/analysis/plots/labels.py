@@ -63,7 +63,7 @@ class Labels:
     def moment(self, time: float) -> str:
         """As in "t = 7 day", also in a run that lasts for years."""
         whole = [unit for unit in (*self.shorter_times, self.time) if time > 0.9999 * unit.size]
-        return f"t = {(whole[-1] if whole else self.time).text(time)}"
+        return f"t = {(whole[-1] if whole else self.time).text(time) if time else 0}"
 
     def shown(self, name: str, values: np.ndarray) -> np.ndarray:
         """The results' numbers in the unit of that label."""
