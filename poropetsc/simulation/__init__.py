@@ -2,16 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mpi4py import MPI
 
 from poropetsc.case.schema import Case
-from poropetsc.exceptions import InputError, SolveError
+from poropetsc.exceptions import SolveError
 from poropetsc.garbage import free_dropped_objects
 from poropetsc.mesh.build import build_mesh
 from poropetsc.mesh.limits import FieldSizes
@@ -19,22 +19,24 @@ from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.terms import Term
 from poropetsc.schemes.control import PlannedSteps, later
 from poropetsc.schemes.loading import BlowUp
+from poropetsc.simulation.checks.forecast import forecast_strains
 from poropetsc.simulation.checks.grids import grids_beside_mesh
-from poropetsc.simulation.checks.strains import StrainWatch, peak_displacements
-from poropetsc.simulation.construction.output import StagedObserver
-from poropetsc.simulation.construction.sequence import Construction, OneStage
+from poropetsc.simulation.checks.strains import StrainWatch
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.observables.fields import OutputGrid
-from poropetsc.simulation.observables.observer import Observer
-from poropetsc.simulation.state import Reference, State
+from poropetsc.simulation.one_stage import OneStage
+from poropetsc.simulation.state import State
 from poropetsc.simulation.stepping import snapshot
 from poropetsc.simulation.stepping.choice import Choice
 from poropetsc.simulation.stepping.integration import Integration
 from poropetsc.solvers.convergence import NotConverged
 from poropetsc.solvers.options import default_options
+
+if TYPE_CHECKING:
+    from poropetsc.simulation.construction.sequence import Construction
 
 _KEYS_FOR_FAILURES: dict[type, str] = {
     BlowUp: 'time.scheme = "coupled" and time.order',
@@ -50,6 +52,7 @@ class Simulation:
     closed. All methods are collective, and raise their errors on all ranks together.
     """
 
+    _stages: "OneStage | Construction"
     _integration: Integration
 
     def __init__(
@@ -76,12 +79,13 @@ class Simulation:
             self.notes.add(*case.notes, *mesh.notes, *grids_beside_mesh(case, mesh))
             with self._phase("assembly"):
                 if case.is_staged or inherited:
+                    from poropetsc.simulation.construction.sequence import Construction
+
                     fetch = inherited and inherited(mesh)
-                    self._stages: OneStage = Construction(case, mesh, self.notes, terms, fetch)
-                    self._observer: Observer = StagedObserver(case, mesh, self.model)
+                    self._stages = Construction(case, mesh, self.notes, terms, fetch)
                 else:
                     self._stages = OneStage(case, mesh, self.notes, terms)
-                    self._observer = Observer(case, self.model)
+                self._observer = self._stages.observer
                 self._strains = StrainWatch(self.model.domain, self.notes)
             self.estimated_bytes = self._stages.estimated_bytes
             self._resources = stack.pop_all()
@@ -128,17 +132,9 @@ class Simulation:
 
     def forecast(self) -> None:
         """Note what a run would warn of in its strains, as far as can be told without steps."""
-        model, problem = self.model, self.model.domain.problem
-        if self.case.exact or not problem.is_initial or not problem.period.until:
-            return
-        watch = StrainWatch(model.domain, self.notes)
-        unloaded = Reference(0.0, np.zeros(model.force.size), model.unloaded_pressure)
-        end = min(self.case.time.end, problem.period.until)
-        # The estimate may ask for loads at times that the run never will.
-        with suppress(InputError, SolveError):
-            for time, u in peak_displacements(model.equations(unloaded), end):
-                watch.look(u, f"by t = {time:.4g} the strain may be")
-        watch.report()
+        problem = self.model.domain.problem
+        if problem.is_initial and problem.period.until and not self.case.exact:
+            forecast_strains(self.model, min(self.case.time.end, problem.period.until), self.notes)
 
     def start(self) -> None:
         """Compute the state at t = 0."""
@@ -153,8 +149,10 @@ class Simulation:
         self.go_on_from(snapshot.load(self.stage, scalars, fetch))
 
     def save(self) -> tuple[dict[str, Any], snapshot.Arrays]:
-        (scalars, arrays), of_stages = snapshot.save(self.stage, self.state), self._stages.save()
-        return scalars | of_stages[0], arrays | of_stages[1]
+        """What a checkpoint holds: data that are fit for JSON, and this rank's labelled arrays."""
+        scalars, arrays = snapshot.save(self.stage, self.state)
+        more_scalars, more_arrays = self._stages.save()
+        return scalars | more_scalars, arrays | more_arrays
 
     def bequest(self) -> snapshot.Arrays:
         """What another run needs to start from the present state."""

@@ -7,6 +7,7 @@ import numpy as np
 from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.schema import Case
 from poropetsc.mesh.mesh import Mesh
+from poropetsc.physics.biot import biot_terms
 from poropetsc.physics.terms import Field, Term
 from poropetsc.simulation.checks.arrays import check_arrays
 from poropetsc.simulation.checks.dry import check_dry_cells
@@ -20,11 +21,15 @@ from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.discrete.supports import check_conflicts, displacement_supports
 from poropetsc.simulation.discrete.timeline import Timeline
 from poropetsc.simulation.ground.seepage import maintaining_flow
+from poropetsc.simulation.ground.standing_water import water_terms
 from poropetsc.simulation.state import Reference
 
 
 def build_domain(case: Case, mesh: Mesh, problem: Problem, like: Domain | None = None) -> Domain:
-    """Lay a problem on the mesh, and check its materials and conditions there."""
+    """Lay a problem on the mesh, and check its materials and conditions there.
+
+    A domain that it is `like` has the same mesh and materials, which have been checked.
+    """
     check_arrays(case, mesh)
     domain = Domain(problem, mesh, (case.elements.displacement, case.elements.pressure), like)
     if not like:
@@ -32,6 +37,16 @@ def build_domain(case: Case, mesh: Mesh, problem: Problem, like: Domain | None =
     check_conflicts(domain)
     check_dry_cells(domain)
     return domain
+
+
+def terms_of(
+    domain: Domain, further: Sequence[Term], flooded: np.ndarray | None = None
+) -> list[Term]:
+    """Biot's terms and the `further` ones, and on geostatic ground the `water_terms`."""
+    terms = [*biot_terms(domain.problem, lacks_bulge=domain.lacks_bulge), *further]
+    if domain.problem.initial.is_geostatic:
+        terms += water_terms(domain, flooded)
+    return terms
 
 
 def discretise(

@@ -33,6 +33,9 @@ def check_memory(domain: Domain, method: str, origin: str, *, two_levels: bool =
     needed = _BYTES_PER_RANK * domain.comm.size + _BYTES_PER_UNKNOWN * unknowns
     needed += _BYTES_PER_SOLID_ENTRY * (solid * flow + (dim * _width(stored)) ** 2)
     needed += _BYTES_PER_FLOW_ENTRY * flow**2
+    if domain.problem.heating:  # as a further network, which is coupled to the solid alone
+        heat = _width(domain.p_space)
+        needed += _BYTES_PER_SOLID_ENTRY * solid * heat + _BYTES_PER_FLOW_ENTRY * heat**2
     if direct or two_levels:
         needed += _BYTES_PER_FILL[dim] * _fill(stored.total * dim, dim)
     if direct:

@@ -11,9 +11,8 @@ from poropetsc.schemes.coupling import sharp_coupling
 from poropetsc.simulation import preconditioning
 from poropetsc.simulation.building import discretise
 from poropetsc.simulation.checks import resolution
-from poropetsc.simulation.checks.anisotropy import on_locking
 from poropetsc.simulation.checks.equilibrium import unrest
-from poropetsc.simulation.checks.ground import on_grains
+from poropetsc.simulation.checks.materials import on_grains, on_locking
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.equations import StageEquations
 from poropetsc.simulation.discrete.materials import coupling_bound
@@ -27,7 +26,7 @@ from poropetsc.simulation.nonlinear.steady import steady_pressure
 from poropetsc.simulation.notes import Notes
 from poropetsc.simulation.observables.consolidation import check_drainage
 from poropetsc.simulation.observables.derived import Unloaded
-from poropetsc.simulation.state import Fields, Reference
+from poropetsc.simulation.state import Fields, Reference, State
 from poropetsc.simulation.stepping import initial
 from poropetsc.simulation.stepping.choice import choose_scheme
 from poropetsc.simulation.stepping.settings import request_of
@@ -38,8 +37,14 @@ _CHECKED_TIMES = 32  # at which bad loads are refused before the run
 class Model:
     """Creating it refuses a stage that cannot be solved. Solves wait until they are needed.
 
-    Its forces are those of the stage that holds the initial state. It takes over from the model
-    `before` it whatever has not changed. All methods are collective.
+    Its forces are those of the stage that holds the initial state, and `LaterModel` has those of
+    any other. It takes over from the model `before` it whatever has not changed. All methods are
+    collective.
+
+    Attributes:
+        coupling: a bound of the coupling strength, from the materials alone.
+        method: that of the linear solvers.
+        choice: the scheme, and the reason for it.
     """
 
     stage: Stage
@@ -67,10 +72,8 @@ class Model:
         self.solvers = preconditioning.StageSolvers(stage, self.method, case.solver, notes)
         if before and stage.supports is before.stage.supports:
             self.solvers.take_over(before.solvers)
-        notes.add(
-            *resolution.on_elements(stage, self.coupling), *on_grains(domain), *stage.wells.notes
-        )
-        notes.add(*on_locking(domain))
+        notes.add(*resolution.on_elements(stage, self.coupling), *on_grains(domain))
+        notes.add(*stage.wells.notes, *on_locking(domain))
         if domain.problem.is_initial and domain.problem.gravity and not case.exact:
             notes.add(*unrest(stage, self.solvers, self.unloaded_pressure))
         if case.output.consolidation and domain.problem.period.until:
@@ -87,16 +90,22 @@ class Model:
             return steady_pressure(self.stage, self.solvers, pressure)
         return pressure
 
+    def initial_state(self) -> State:
+        """The response to the forces at t = 0, at the initial temperature."""
+        stage = self.stage
+        state = initial.initial_state(stage, self.solvers, self.force(0.0), self.unloaded_pressure)
+        return state.warmed(0 * stage.heat.initial) if stage.heat else state
+
     @cached_property
     def settled(self) -> np.ndarray:
         """The displacement that Coulomb stress counts from: a drained state's is that at t = 0."""
         problem = self.domain.problem
         if not problem.gauges.fault or problem.initial.state in ("undrained", "geostatic"):
             return np.zeros(self.stage.force.size)
-        loads = self.force(0.0), self.unloaded_pressure
-        return initial.initial_state(self.stage, self.solvers, *loads).fields.displacement
+        return self.initial_state().fields.displacement
 
     def unloaded(self) -> Unloaded:
+        """What the excess pressure and Coulomb stress count from."""
         pressure = self.unloaded_pressure
         return Unloaded(pressure, Fields.of(0.0, self.settled, pressure), self.effective_at_rest)
 
@@ -132,6 +141,7 @@ class Model:
 
     @cached_property
     def roller_loads(self) -> dict[str, SeparableLoad]:
+        """The work that each curved roller does between its nodes."""
         return roller_loads(self.stage, self.solvers, self._before_any_load, self.stage.force)
 
     @cached_property
@@ -142,6 +152,7 @@ class Model:
         return force + prestress(self.stage, force) if geostatic else force
 
     def equations(self, reference: Reference) -> StageEquations:
+        """Those for the change from a reference state."""
         return self._equations(reference, None)
 
     def sharp_coupling(self) -> float:

@@ -8,7 +8,8 @@ from poropetsc import parallel
 from poropetsc.case.values import Value
 from poropetsc.physics import laws
 from poropetsc.physics.biot import traction_terms
-from poropetsc.physics.terms import Context, Law
+from poropetsc.physics.terms import Context
+from poropetsc.simulation.checks.materials import largest_at_centres
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.ground.standing_water import (
@@ -20,23 +21,6 @@ from poropetsc.simulation.ground.standing_water import (
 
 _NOTICEABLE = 0.01  # of a weight or a pressure; rounded unit weights stay below it
 _OVERHANG = 0.1  # the downward part of a normal
-_SOFT_GRAINS = 0.05  # their compliance over the skeleton's, from which α = 1 is too rough
-
-
-def on_grains(domain: Domain) -> Iterator[str]:
-    def softness(at: Context) -> np.ndarray:
-        medium = at.medium
-        if medium.grain_bulk is None:
-            return np.zeros((1, 1))
-        return laws.bulk_modulus(at) / at(medium.grain_bulk) * (laws.biot(at).sum(axis=-1) == 1)
-
-    if any(medium.grain_bulk for medium in domain.problem.media):
-        ratio, where = _worst(domain, softness)
-        if ratio > _SOFT_GRAINS:
-            yield (
-                f"biot is 1 at {where}, as for rigid grains, although 1 - bulk / grain_bulk is "
-                f"{1 - ratio:.3g} there. grain_bulk enters only the storage, so give biot too"
-            )
 
 
 def on_geostatic_start(domain: Domain) -> Iterator[str]:
@@ -70,7 +54,7 @@ def _floating(domain: Domain) -> Iterator[str]:
         fluid = at(at.medium.fluid_density).min(axis=-1)
         return 1.0 * (at(at.medium.density) < (1 - _NOTICEABLE) * fluid)
 
-    if (found := _worst(domain, lightness))[0]:
+    if (found := largest_at_centres(domain, lightness))[0]:
         yield (
             f"the ground at {found[1]} is lighter than its water. unit_weight and density are "
             "those of the saturated ground, not the buoyant ones, and in SI a plain unit weight "
@@ -158,18 +142,9 @@ def _maintained_excess(domain: Domain) -> Iterator[str]:
         wet = (pressure > 0).all(axis=1, keepdims=True) & (weight > 0)
         return (wet * np.abs(slope + weight) / np.where(weight > 0, weight, 1)).max(axis=-1)
 
-    if (found := _worst(domain, excess))[0] > _NOTICEABLE:
+    if (found := largest_at_centres(domain, excess))[0] > _NOTICEABLE:
         yield (
             f"initial.pressure is not hydrostatic at {found[1]}. A geostatic state takes it to be "
             "kept up by steady seepage, so it will not drain. If it is an excess that should, "
             'take initial.state = "drained", and give initial.effective_stress'
         )
-
-
-def _worst(domain: Domain, law: Law) -> tuple[float, str]:
-    """The largest value at any cell's centre, and its place."""
-    values = np.zeros(len(domain.mesh.cells))
-    with parallel.together(domain.comm):
-        for at in domain.at():
-            values[at.batch.cells] = law(at)[:, 0]
-    return domain.peak(values, domain.mesh.coordinates.mean(axis=1))

@@ -1,9 +1,22 @@
 """The last state of one run, as the beginning of another. All functions are collective.
 
-It is handed over as labelled arrays, which the later run keeps in its checkpoints. The effective
-stress is a polynomial in each cell, so it needs nothing of the earlier case's materials.
+It is handed over as labelled arrays, which the later run keeps in its checkpoints:
+
+    present       1 in the cells that exist. Its second column says the same of the cells whose
+                  stress lacks the `missed_pore_stress`; a checkpoint without it has none
+    origin        the displacement at which each cell was placed
+    stress        the effective one, as a polynomial in each cell
+    flooded       1 for each facet of a cell that the water at rest presses on
+    displacement  the last one, and `given` has the values that its supports prescribed
+    leftover      the nodal forces by which the integral of that stress misses the balance
+    held, shown   the last pressures, as in `Fields`, and `unloaded` is that before any load
+    temperature   see `bequeathed_temperature`
+
+So the later run needs nothing of the earlier case's materials. It adds the pore stress that its
+own elements miss, which keeps the total stress as it was even under another water table.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,22 +28,22 @@ from poropetsc.mesh.reference import Element
 from poropetsc.physics import laws
 from poropetsc.physics.biot import initial_stress_terms
 from poropetsc.physics.terms import Context
-from poropetsc.simulation.construction.site import Site, carried
+from poropetsc.simulation.construction.site import Site, carried, with_missed
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
+from poropetsc.simulation.construction.works import Works
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.solid_pressure import hooke_for
+from poropetsc.simulation.ground.geostatic import missed_pore_stress
 from poropetsc.simulation.heat.stages import InheritedHeat, bequeathed_temperature
 from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 from poropetsc.simulation.model import Model
-from poropetsc.simulation.state import State
+from poropetsc.simulation.state import Reference, State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
 
 _OF_CELLS = ("present", "origin", "stress", "flooded")
-_OF_DISPLACEMENT, _OF_PRESSURE = (
-    ("displacement", "given", "leftover"),
-    ("held", "shown", "unloaded"),
-)
+_OF_DISPLACEMENT = ("displacement", "given", "leftover")
+_OF_PRESSURE = ("held", "shown", "unloaded")
 _UPPER = np.triu_indices(3)
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
@@ -46,12 +59,13 @@ def bequest(model: Model, state: State, whole: WholeMesh, flooded: np.ndarray) -
     if stage.heat and fields.warming is not None:
         internal -= stage.heat.G @ fields.warming
     law = partial(_polynomial, domain.u_space.element, stress, np.arange(len(cells)))
-    leftover = stage.reduced_force(carried(stage, law) - internal)
+    effective = with_missed(domain, law, np.ones(len(cells), dtype=bool))
+    leftover = stage.reduced_force(carried(stage, effective) - internal)
 
     origin = np.zeros((*stress.shape[:2], domain.dim)) if domain.origin is None else domain.origin
     rows = {"flooded": 1.0 * flooded}
     for name, values in (
-        ("present", np.ones((len(cells), 1))),
+        ("present", np.ones((len(cells), 2))),
         ("origin", origin),
         ("stress", stress),
     ):
@@ -73,39 +87,54 @@ class Inheritance:
     """A `bequest` on the partition of the later run.
 
     Attributes:
-        rows: its arrays on the whole mesh, by name.
+        present, flooded: the whole mesh's masks of the cells and of their facets.
+        given: the displacements that the other run's supports prescribed last.
     """
 
     def __init__(self, case: Case, whole: WholeMesh, fetch: Fetch) -> None:
-        self._space = space = whole.space(case.elements.displacement)
+        self._whole, self._space = whole, whole.space(case.elements.displacement)
         self._labels = _labels(whole, case.elements.displacement, case.elements.pressure)
         if case.has_heat:
             self._labels["temperature"] = self._labels["held"]
-        self.rows = {name: fetch(f"inherited_{name}", at) for name, at in self._labels.items()}
-        self.present = self.rows["present"][:, 0] > 0
+        rows = {name: fetch(f"inherited_{name}", at) for name, at in self._labels.items()}
+        self._rows, self.given = rows, rows["given"]
+        self.present, self.flooded = rows["present"][:, 0] > 0, rows["flooded"] > 0
+        self._origin = rows["origin"].reshape(*self._space.cell_nodes.shape, whole.mesh.dim)
         self._heat = None
         if case.has_heat:
-            self._heat = InheritedHeat(whole, self.rows["temperature"], self.present)
-        self.origin = self.rows["origin"].reshape(*space.cell_nodes.shape, whole.mesh.dim)
+            self._heat = InheritedHeat(whole, rows["temperature"], self.present)
 
-    def warming(self, domain: Domain) -> np.ndarray | None:
-        """Over this case's initial temperature, in the cells of the first stage."""
-        return self._heat.warming(domain) if self._heat else None
+    def state(self, first: Domain, works: Works) -> State:
+        """That at t = 0. The cells of the `first` stage that were missing are placed then."""
+        whole, rows = self._whole, self._rows
+        works.origin[:] = self._origin
+        new = ~self.present[whole.cells_of(first.mesh)]
+        u = works.place(first, rows["displacement"], np.flatnonzero(self.present), new)
+        held, shown = (
+            whole.restricted(first.p_space, rows[name]) * ~first.dry_pressures
+            for name in ("held", "shown")
+        )
+        warming = self._heat.warming(first) if self._heat else None
+        state = State.at(Reference(0.0, u, held, warming=warming))
+        return replace(state, change=replace(state.change, pressure=shown - held))
 
     def site(self) -> Site:
-        space, rows = self._space, self.rows
+        space, rows = self._space, self._rows
         stress = rows["stress"].reshape(*space.cell_nodes.shape, len(_UPPER[0]))
-        strained = space.to_local(rows["displacement"])[space.cell_nodes] - self.origin
+        strained = space.to_local(rows["displacement"])[space.cell_nodes] - self._origin
         law = partial(_in_part, space.element, stress)
-        cold = partial(self._heat.without_thermal_stress, law) if self._heat else law
-        first, strained = (
-            (0 * rows["displacement"], rows["held"]),
-            strained * self.present[:, None, None],
+        return Site(
+            stress=partial(self._heat.without_thermal_stress, law) if self._heat else law,
+            unloaded_pressure=rows["unloaded"],
+            leftover=rows["leftover"],
+            first=(0 * rows["displacement"], rows["shown"], rows["held"]),
+            strained=strained * self.present[:, None, None],
+            first_stress=law,
+            lacking=rows["present"][:, 1:].any(axis=1),
         )
-        return Site(cold, rows["unloaded"], rows["leftover"], first, strained, law)
 
     def save(self) -> Arrays:
-        return {f"inherited_{name}": (at, self.rows[name]) for name, at in self._labels.items()}
+        return {f"inherited_{name}": (at, self._rows[name]) for name, at in self._labels.items()}
 
 
 def _labels(whole: WholeMesh, *degrees: int) -> dict[str, np.ndarray]:
@@ -118,19 +147,19 @@ def _labels(whole: WholeMesh, *degrees: int) -> dict[str, np.ndarray]:
 def _effective_stress(
     model: Model, displacement: np.ndarray, warming: np.ndarray | None
 ) -> np.ndarray:
-    """`(cells, nodes, 6)`: its projection on the displacement's element."""
+    """`(cells, nodes, 6)`: less the `missed_pore_stress`, projected on the solid's element."""
     domain, at_rest = model.domain, model.effective_at_rest
     element, u = domain.u_space.element, domain.local("displacement", displacement)
     points, weights = quadrature(element.cell_type, 2 * element.degree)
     weighted = element.values(points).T * weights
     projection = np.linalg.solve(weighted @ element.values(points), weighted)
     nodal = np.empty((*domain.u_space.cell_nodes.shape, len(_UPPER[0])))
-    hooke = hooke_for(domain, u, total=True)
+    hooke, missed = hooke_for(domain, u, total=True), missed_pore_stress(domain)
     warming = local_warming(domain, warming)
     with parallel.together(domain.comm):
         for at in domain.at(points):
             stress = hooke(at, domain.total_strain(at, u)) + stress_of_warming(domain, warming, at)
-            stress = stress + (at_rest(at) if at_rest else laws.initial_stress(at))
+            stress = stress + (at_rest(at) if at_rest else laws.initial_stress(at)) - missed(at)
             nodal[at.batch.cells] = projection @ stress[..., *_UPPER]
     return nodal
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from poropetsc.case.schema import Case
 from poropetsc.physics.terms import Context, Law, Term
-from poropetsc.schemes.control import SAME_TIME
+from poropetsc.simulation.construction.ramps import just_before
 from poropetsc.simulation.construction.site import Site, carried
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.domain import Domain
@@ -41,7 +41,11 @@ class Past:
 
 
 class LaterModel(Model):
-    """Its forces hold the stress of the site, and free each material of strain before its time."""
+    """Its stiffness acts on the whole displacement, as a first model's does.
+
+    Constant forces, which are `locked_in`, make up for that. They take away what each material
+    would carry of the displacement before its placing, and add the stress of the `Site`.
+    """
 
     def __init__(
         self,
@@ -52,22 +56,23 @@ class LaterModel(Model):
         before: Model | None,
         past: Past,
     ) -> None:
-        self._past = past
+        self.past = past
         super().__init__(case, domain, terms, notes, before)
 
     @cached_property
     def unloaded_pressure(self) -> np.ndarray:
-        domain, past = self.domain, self._past
+        domain, past = self.domain, self.past
         if domain.problem.initial.is_maintained:
             return domain.initial_pressure()
         pressure = past.whole.restricted(domain.p_space, past.site.unloaded_pressure)
         return pressure * ~domain.dry_pressures
 
     def unloaded(self) -> Unloaded:
-        domain, whole, site = self.domain, self._past.whole, self._past.site
-        u, p = map(whole.restricted, (domain.u_space, domain.p_space), site.first)
+        domain, whole, site = self.domain, self.past.whole, self.past.site
+        spaces = domain.u_space, domain.p_space, domain.p_space
+        u, shown, held = map(whole.restricted, spaces, site.first)
         stress = replace(site, stress=site.first_stress or site.stress).stress_in(domain)
-        return Unloaded(self.unloaded_pressure, Fields.of(0.0, u, p), stress)
+        return Unloaded(self.unloaded_pressure, Fields(0.0, u, shown, held, held), stress)
 
     @cached_property
     def effective_at_rest(self) -> Law | None:
@@ -78,7 +83,7 @@ class LaterModel(Model):
         return self._at_rest(shown=True)
 
     def _at_rest(self, *, shown: bool) -> Law | None:
-        domain, site = self.domain, self._past.site
+        domain, site = self.domain, self.past.site
         stress = site.stress_in(domain)
         if stress is None or site.strained is None:
             return stress
@@ -88,7 +93,7 @@ class LaterModel(Model):
 
     @cached_property
     def locked_in(self) -> SeparableLoad:
-        domain, (whole, site) = self.domain, (self._past.whole, self._past.site)
+        domain, whole, site = self.domain, self.past.whole, self.past.site
         forces = whole.restricted(domain.u_space, site.leftover)
         assert domain.origin is not None
         forces += elastic_forces(self.stage.assembler, domain.origin + _strained(domain, site))
@@ -98,7 +103,7 @@ class LaterModel(Model):
 
     @cached_property
     def held_back(self) -> SeparableLoad:
-        return self._past.held_back.map(self._restricted, self.stage.force.size)
+        return self.past.held_back.map(self._restricted, self.stage.force.size)
 
     @cached_property
     def roller_loads(self) -> dict[str, SeparableLoad]:
@@ -111,8 +116,9 @@ class LaterModel(Model):
 
     def equations(self, reference: Reference) -> StageEquations:
         """A support that goes on moves by its change, and a new one from where its face is."""
-        past, reached = self._past, self.stage.given_u(reference.time * (1 - 4 * SAME_TIME))
-        if past.given is not None:
+        if (past := self.past).given is None:
+            reached = self.stage.given_u(just_before(reference.time))
+        else:
             reached = past.whole.restricted(self.domain.u_space, past.given)
         given = self.stage.supports.share_of(reached, past.going_on)
         return self._equations(reference, given)
@@ -125,10 +131,11 @@ class LaterModel(Model):
 
     def _restricted(self, forces: np.ndarray) -> np.ndarray:
         domain = self.domain
-        return self._past.whole.restricted(domain.u_space, forces.reshape(-1, domain.dim))
+        return self.past.whole.restricted(domain.u_space, forces.reshape(-1, domain.dim))
 
 
 def _strained(domain: Domain, site: Site) -> np.ndarray:
+    """The site's, in the materials that were there at the beginning."""
     if site.strained is None:
         return np.zeros((1, 1, 1))
     original = np.array([not medium.placed for medium in domain.problem.media])[domain.materials]

@@ -1,22 +1,31 @@
 """Lays the problem of each stage on the cells that exist in it. All functions are collective."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.conditions import Condition
+from poropetsc.case.resolving.media import Medium
 from poropetsc.case.resolving.problem import Problem, resolve
 from poropetsc.case.resolving.schedule import Period
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
-from poropetsc.mesh.mesh import Group, Mesh
+from poropetsc.mesh.mesh import Mesh
 from poropetsc.mesh.parts import part_of
 from poropetsc.simulation.building import build_domain
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.regions import assign_materials, cells_in
 from poropetsc.simulation.discrete.stage import Stage
+
+
+class Histories(NamedTuple):
+    """For each cell: its first material or -1, and a number for all those that it ever has."""
+
+    first_materials: np.ndarray
+    numbers: np.ndarray
 
 
 def lay(case: Case, whole: Mesh, period: Period, before: Domain | None) -> Domain:
@@ -52,20 +61,28 @@ def acting(stage: Stage) -> Iterator[str]:
             yield source.key
 
 
-def histories(case: Case, whole: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell: its first material or -1, and a number for all those that it ever has."""
+def histories(case: Case, whole: Mesh) -> Histories:
     first, numbers = np.full(len(whole.cells), -1), np.zeros(len(whole.cells), dtype=np.int64)
     for index, material in sorted(enumerate(case.material), key=lambda pair: pair[1].lifetime):
         cells = cells_in(whole, material.region, f"{case.origin}: material[{index}]")
         first[cells] = np.where(first[cells] < 0, index, first[cells])
         numbers *= 2
         numbers[cells] += 1
-        numbers = np.searchsorted(np.unique(whole.comm.allreduce(_distinct(numbers))), numbers)
-    return first, numbers
+        in_use = np.unique(whole.comm.allreduce(np.unique(numbers).tolist()))
+        numbers = np.searchsorted(in_use, numbers)
+    return Histories(first, numbers)
 
 
-def _distinct(numbers: np.ndarray) -> list[int]:
-    return np.unique(numbers).tolist()
+def media_only_in(domain: Domain, other: Domain) -> list[Medium]:
+    """The domain's materials that the other lacks. This is not collective."""
+    indices = {medium.index for medium in other.problem.media}
+    return [medium for medium in domain.problem.media if medium.index not in indices]
+
+
+def cells_with(domain: Domain, media: Collection[Medium]) -> np.ndarray:
+    """The mask of the cells that have one of the materials. This is not collective."""
+    indices = {medium.index for medium in media}
+    return np.array([medium.index in indices for medium in domain.problem.media])[domain.materials]
 
 
 def _keys(problem: Problem) -> list[str]:
@@ -73,14 +90,13 @@ def _keys(problem: Problem) -> list[str]:
 
 
 def _with_cells(mesh: Mesh, condition: Condition) -> Groups:
-    def groups(name: str | int) -> list[Group]:
-        return mesh.select([name], range(mesh.dim), f"{condition.key}.on")
+    """Those of the condition's groups of which anything exists."""
 
-    return tuple(name for name in condition.on or () if _hold_any(mesh, groups(name)))
+    def exists(name: str | int) -> bool:
+        groups = mesh.select([name], range(mesh.dim), f"{condition.key}.on")
+        return mesh.comm.allreduce(sum(len(group.entities) for group in groups)) > 0
 
-
-def _hold_any(mesh: Mesh, groups: Iterable[Group]) -> bool:
-    return mesh.comm.allreduce(sum(len(group.entities) for group in groups)) > 0
+    return tuple(filter(exists, condition.on or ()))
 
 
 def _reaches(domain: Domain, cells: np.ndarray, *, wet: bool) -> bool:

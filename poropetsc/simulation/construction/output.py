@@ -8,7 +8,7 @@ from poropetsc.case.resolving.screens import column_prefixes
 from poropetsc.case.schema import Case
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.simulation.construction.laying import histories
+from poropetsc.simulation.construction.laying import Histories
 from poropetsc.simulation.discrete.outflow import outflow_columns
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.observables.fields import OutputGrid, grid_degree, grid_of
@@ -26,8 +26,8 @@ class StagedObserver(Observer):
     So the cells at a point all exist, or none does. Every row has the columns of all stages.
     """
 
-    def __init__(self, case: Case, whole: Mesh, model: Model) -> None:
-        self._first_materials, self._sides = histories(case, whole)
+    def __init__(self, case: Case, whole: Mesh, model: Model, histories: Histories) -> None:
+        self._first_materials, self._sides = histories
         degree = grid_degree(whole, case.elements.displacement, case.elements.pressure)
         self._space = Space(whole, degree, self._sides)
         self._no_reactions = dict.fromkeys(reaction_columns(case, model.domain.mesh), 0.0)

@@ -13,21 +13,23 @@ from poropetsc.exceptions import InputError
 from poropetsc.fem.geometry import Geometry
 from poropetsc.fem.location import Locator
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.simulation.construction.laying import histories
+from poropetsc.simulation.construction.laying import cells_with, media_only_in
 from poropetsc.simulation.discrete.domain import Domain, locate_or_refuse
 from poropetsc.simulation.discrete.regions import assign_materials, describe_cells
 from poropetsc.simulation.ground.standing_water import among, open_facets
-from poropetsc.simulation.model import Model
 
 _INWARDS = 0.01  # of a screen, as where flat facets cut off a curved surface
 _NOTICEABLY_WARM = 0.05  # of the largest warming
 _SUBMERGED = 1e-3  # of the largest pressure at rest
 
 
-def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | None) -> Iterator[str]:
+def on_cells(
+    case: Case, whole: Mesh, first: Period, materials: np.ndarray, inherited: np.ndarray | None
+) -> Iterator[str]:
     """Refuse probes and screens that no stage can hold, and look for cells without a material.
 
-    `inherited` is the mask of the cells that an earlier run ended with.
+    `materials` has the first that each cell ever has, and `inherited` is the mask of the cells
+    that an earlier run ended with.
     """
     problem = resolve(case, whole.dim, first)
     locator = Locator(Geometry(whole), np.zeros(len(whole.cells), dtype=int))
@@ -46,7 +48,7 @@ def on_cells(case: Case, whole: Mesh, first: Period, inherited: np.ndarray | Non
                 "earlier run, but have no material here. Give them one, with stop = 0 to dig "
                 "it out."
             )
-    elif whole.comm.allreduce(len(unused := np.flatnonzero(histories(case, whole)[0] < 0))):
+    elif whole.comm.allreduce(len(unused := np.flatnonzero(materials < 0))):
         yield f"{describe_cells(whole, unused)} have no material at any time, so they never exist"
 
 
@@ -63,21 +65,17 @@ def on_idle_entries(
                 )
 
 
-def on_water(before: Model, model: Model) -> Iterator[str]:
+def on_water(before: Domain, domain: Domain) -> Iterator[str]:
     """Fill under water whose new faces have no condition takes the water's weight off the bed."""
-    domain, old = model.domain, {medium.index for medium in before.domain.problem.media}
-    if not domain.problem.initial.is_geostatic or domain.mesh is before.domain.mesh:
+    if not domain.problem.initial.is_geostatic or domain.mesh is before.mesh:
         return
-    is_new = np.array([medium.index not in old for medium in domain.problem.media])
-    facets = open_facets(domain)
+    is_new, facets = cells_with(domain, media_only_in(domain, before)), open_facets(domain)
     told = (c for c in domain.problem.conditions if any(c.pressure) or c.is_loaded)
-    facets = facets[is_new[domain.materials[facets[:, 0]]] & ~among(domain, facets, told)]
-    space, pressure = domain.p_space, domain.nodal(domain.p_space, domain.problem.initial.pressure)
-    nodes = space.nodes_on(domain.dim - 1, facets)
-    covered = _water_load(before) > 0
-    wet = pressure[:: domain.networks][nodes] > _SUBMERGED * parallel.largest(domain.comm, pressure)
-    if covered and domain.anywhere(wet.any()):
-        where = domain.peak(pressure[:: domain.networks][nodes] * wet, space.points[nodes])[1]
+    facets = facets[is_new[facets[:, 0]] & ~among(domain, facets, told)]
+    pressure, points = _under_water(domain, facets)
+    was_covered = _under_water(before, open_facets(before))[0]
+    if domain.anywhere(was_covered.any()) and domain.anywhere(pressure.any()):
+        where = domain.peak(pressure, points)[1]
         yield (
             f"the new face at {where} lies below the water table, but no water presses on it, "
             "since it has no [[boundary]]. Give it a head, or a pressure of 0 if it stays dry"
@@ -88,35 +86,34 @@ def on_warm_ground(before: Domain, domain: Domain, warming: np.ndarray | None) -
     """The temperature is continuous, so the first cells of a new material take the ground's."""
     if warming is None or domain.mesh is before.mesh:
         return
-    old, space = {medium.index for medium in before.problem.media}, domain.p_space
     least = _NOTICEABLY_WARM * parallel.largest(domain.comm, warming)
-    for medium, cells in domain.media():
-        if medium.index not in old:
-            nodes = space.nodes_on(domain.dim, np.outer(cells, [1, 0]))
-            if (jump := parallel.largest(domain.comm, warming[nodes])) > least:
-                yield (
-                    f"material[{medium.index}] is placed at the initial temperature on ground that "
-                    f"differs from it, so its first layer of cells starts up to {jump:.3g} degrees "
-                    "off, with the thermal stress of that. Make those cells thin"
-                )
+    for medium in media_only_in(domain, before):
+        cells = np.outer(np.flatnonzero(cells_with(domain, [medium])), [1, 0])
+        nodes = domain.p_space.nodes_on(domain.dim, cells)
+        if (jump := parallel.largest(domain.comm, warming[nodes])) > least:
+            yield (
+                f"material[{medium.index}] is placed at the initial temperature on ground that "
+                f"differs from it, so its first layer of cells starts up to {jump:.3g} degrees "
+                "off, with the thermal stress of that. Make those cells thin"
+            )
 
 
 def _near_ends(well: WellSettings, dim: int) -> list[list[float]]:
     """Points close to the ends of each segment, for the wells at the corners of a grid."""
     path = np.array(well.path or [well.at, well.at])
-    if path.shape[1] != dim:
+    if path.shape[1] != dim or any(len(row) <= dim for row in well.repeat or ()):
         return []  # which the well's own stage reports
     inwards = _INWARDS * np.diff(path, axis=0)
     points = np.vstack([path[:-1] + inwards, path[1:] - inwards])
     for *step, count in well.repeat or ():
-        points = np.vstack([points, points + (count - 1) * np.resize(step, dim)])
+        points = np.vstack([points, points + (count - 1) * np.array(step[:dim])])
     return np.unique(points, axis=0).tolist()
 
 
-def _water_load(model: Model) -> float:
-    """The largest pressure at rest on a face that was open, which is zero on dry land."""
-    domain = model.domain
-    pressure = domain.nodal(domain.p_space, domain.problem.initial.pressure[:1])
-    nodes = domain.p_space.nodes_on(domain.dim - 1, open_facets(domain))
+def _under_water(domain: Domain, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pressure at rest at the facets' nodes, which is zero on dry land, and their places."""
+    space = domain.p_space
+    pressure = domain.nodal(space, domain.problem.initial.pressure[:1])
+    nodes = space.nodes_on(domain.dim - 1, facets)
     least = _SUBMERGED * parallel.largest(domain.comm, pressure)
-    return parallel.largest(domain.comm, pressure[nodes] * (pressure[nodes] > least))
+    return pressure[nodes] * (pressure[nodes] > least), space.points[nodes]

@@ -13,29 +13,34 @@ from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
 from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.ground.geostatic import missed_pore_stress
 from poropetsc.simulation.model import Model
 
 
 @dataclass(frozen=True)
 class Site:
-    """Its arrays are of the whole mesh.
+    """The ground as it was at t = 0, whether this run computed that or took it from another.
+
+    Its arrays are functions on the whole mesh, so that any stage can take its own part of them.
 
     Attributes:
         stress: the effective stress at the beginning, unless the case gives it, from a stage's
             domain and context. It is asked only in the materials that were there.
         unloaded_pressure: that before any load.
         leftover: the nodal forces by which the integral of that stress misses the balance.
-        first: the displacement and the pressure that Coulomb stress counts from.
+        first: the displacement, the pressure and the held pressure that Coulomb stress counts from.
         strained: `(cells, nodes, dim)`, the displacement that the stress already answers.
         first_stress: the whole one at the beginning, if `stress` leaves a thermal part out.
+        lacking: the mask of the cells in which both stresses lack the `missed_pore_stress`.
     """
 
     stress: Callable[[Domain, Context], np.ndarray] | None
     unloaded_pressure: np.ndarray
     leftover: np.ndarray
-    first: tuple[np.ndarray, np.ndarray]
+    first: tuple[np.ndarray, np.ndarray, np.ndarray]
     strained: np.ndarray | None = None
     first_stress: Callable[[Domain, Context], np.ndarray] | None = None
+    lacking: np.ndarray | None = None
 
     @classmethod
     def of(cls, first: Model, whole: WholeMesh) -> "Site":
@@ -50,17 +55,29 @@ class Site:
         leftover, u = (
             whole.extended(domain.u_space, x, domain.dim) for x in (leftover, first.settled)
         )
-        return cls(stress, pressure, leftover, (u, pressure))
+        return cls(stress, pressure, leftover, (u, pressure, pressure))
 
     @classmethod
     def empty(cls, first: Domain, whole: WholeMesh) -> "Site":
         """That of a body which is placed from nothing. Collective."""
         pressure = whole.extended(first.p_space, first.initial_pressure(), first.networks)
-        leftover = np.zeros((whole.space(first.u_space.element.degree).owned, first.dim))
-        return cls(lambda *_: np.zeros((1, 1, 3, 3)), pressure, leftover, (leftover, pressure))
+        zero = np.zeros((whole.space(first.u_space.element.degree).owned, first.dim))
+        return cls(lambda *_: np.zeros((1, 1, 3, 3)), pressure, zero, (zero, pressure, pressure))
 
     def stress_in(self, domain: Domain) -> Law | None:
-        return self.stress and partial(_unless_placed, partial(self.stress, domain))
+        """The `stress` in a stage. Collective, which the law itself is not."""
+        if self.stress is None:
+            return None
+        stress: Law = partial(self.stress, domain)
+        if self.lacking is not None:
+            stress = with_missed(domain, stress, self.lacking[domain.mesh.whole_cells])
+        return partial(_unless_placed, stress)
+
+
+def with_missed(domain: Domain, stress: Law, cells: np.ndarray) -> Law:
+    """A stress with the `missed_pore_stress` added in a mask of the cells. Collective."""
+    missed = missed_pore_stress(domain)
+    return lambda at: stress(at) + cells[at.batch.cells, None, None, None] * missed(at)
 
 
 def carried(stage: Stage, effective: Law) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Places and digs out materials, and carries the state over to the cells that then exist."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,24 +8,20 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.case.resolving.media import Medium
-from poropetsc.case.resolving.schedule import Ramp, ramps_in
 from poropetsc.case.schema import Case
 from poropetsc.physics import heat, laws
 from poropetsc.physics.terms import Region, Term
-from poropetsc.schemes.control import SAME_TIME
 from poropetsc.schemes.history import Memory
-from poropetsc.simulation.construction.ramps import Body
+from poropetsc.simulation.construction.laying import cells_with, media_only_in
+from poropetsc.simulation.construction.ramps import Body, Ramps, just_after
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.domain import VARIATION, Domain
-from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.heat.stages import carry_heat
 from poropetsc.simulation.heat.stress import local_warming
 from poropetsc.simulation.model import Model
 from poropetsc.simulation.state import Fields, Reference, State
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
-
-_SOON = 1e-200
 
 
 class Works:
@@ -34,6 +30,7 @@ class Works:
     Attributes:
         origin: `(cells, nodes, dim)`, each cell's displacement when its material was placed.
         dug: each network's fluid that has left with cells, beyond what they held at first.
+        ramps: those that are under way.
     """
 
     def __init__(self, case: Case, whole: WholeMesh) -> None:
@@ -43,12 +40,7 @@ class Works:
         self.origin = np.zeros((*self._u_space.cell_nodes.shape, mesh.dim))
         self.dug = np.zeros(networks)
         self._first_contents = np.zeros((len(mesh.cells), networks))
-        self._held_back: dict[Ramp, np.ndarray] = {}
-
-    def held_back(self) -> SeparableLoad:
-        size = self._u_space.owned * self._whole.mesh.dim
-        loads = (SeparableLoad(size, {r.to_come: f.ravel()}) for r, f in self._held_back.items())
-        return sum(loads, SeparableLoad(size))
+        self.ramps = Ramps(case, whole)
 
     def note_contents(self, domain: Domain, fields: Fields, media: Iterable[Medium]) -> None:
         """Remember the fluid in materials that are new, if they will be dug out."""
@@ -61,24 +53,24 @@ class Works:
         """Place the first materials where nothing was, and return their state."""
         new.origin = self.origin[self._whole.cells_of(new.mesh)]
         u, p = np.zeros(new.u_space.owned * new.dim), np.zeros(new.p_space.owned * new.networks)
-        body = _soaked(Body(new, terms, u, p, None), new.problem.media, p == 0)
+        body = _soaked(Body(new, terms, u, p, None), new.problem.media, np.ones(p.size, dtype=bool))
         warming = np.zeros(new.p_space.owned) if new.problem.heating else None
-        self._hold_back(None, body, (), new.problem.media)
+        self.ramps.follow(None, body)
         return State.at(Reference(0.0, u, body.pressure, warming=warming))
 
     def carry_over(self, old: Model, state: State, new: Domain, terms: Sequence[Term]) -> State:
         """Make the change, and return the state in the `new` cells. It must be a reference."""
         whole, domain, fields = self._whole, old.domain, state.fields
-        gone, placed = _not_in(new, domain), _not_in(domain, new)
+        gone, placed = media_only_in(domain, new), media_only_in(new, domain)
         dug = self._dig(domain, fields, gone)
-        staying = ~_cells_with(domain, gone) & ~domain.dry
+        staying = ~cells_with(domain, gone) & ~domain.dry
 
         def carried(pressure: np.ndarray) -> np.ndarray:
             extended = whole.extended(domain.p_space, pressure, domain.networks, staying)
             return whole.restricted(new.p_space, extended) * ~new.dry_pressures
 
         u = whole.extended(domain.u_space, fields.displacement, domain.dim)
-        u = self.place(new, u, whole.cells_of(domain.mesh), _cells_with(new, placed))
+        u = self.place(new, u, whole.cells_of(domain.mesh), cells_with(new, placed))
         fresh = carried(np.ones_like(fields.pressure)) == 0
         body = _soaked(Body(new, terms, u, carried(fields.held_pressure), None), placed, fresh)
         memory = {name: _carried(m, carried) for name, m in state.memory.items() if name != "heat"}
@@ -95,10 +87,8 @@ class Works:
             start, change=replace(start.change, pressure=carried(state.change.pressure))
         )
         self.note_contents(new, start.fields, placed)
-        before = Body(
-            domain, old.terms, fields.displacement, fields.held_pressure, old.effective_at_rest
-        )
-        self._hold_back(before._replace(warming=fields.warming), body, gone, placed)
+        last = fields.displacement, fields.held_pressure, old.effective_at_rest, fields.warming
+        self.ramps.follow(Body(domain, old.terms, *last), body)
         assert state.initial_contents is not None
         return replace(
             start,
@@ -131,20 +121,17 @@ class Works:
             "placed_at": (ids, self.origin.reshape(len(ids), space.element.size * space.mesh.dim)),
             "first_contents": (ids, self._first_contents),
         }
-        for index, forces in enumerate(self._held_back.values()):
-            arrays[f"held_back_{index}"] = space.labels, forces
-        return {"dug": self.dug.tolist(), "ramps": list(self._held_back)}, arrays
+        ramps, forces = self.ramps.save()
+        return {"dug": self.dug.tolist(), "ramps": ramps}, arrays | forces
 
     def restore(self, scalars: dict[str, Any], fetch: Fetch) -> None:
         ids = self._whole.mesh.cell_ids
         self.origin = fetch("placed_at", ids).reshape(self.origin.shape)
         self.dug, self._first_contents = np.array(scalars["dug"]), fetch("first_contents", ids)
-        self._held_back = {
-            Ramp(*ramp): fetch(f"held_back_{index}", self._u_space.labels)
-            for index, ramp in enumerate(scalars["ramps"])
-        }
+        self.ramps.restore(scalars["ramps"], fetch)
 
     def _dig(self, domain: Domain, fields: Fields, gone: Iterable[Medium]) -> np.ndarray:
+        """Count the fluid that the materials had gained, and return each network's."""
         volumes, cells = np.zeros(domain.networks), self._whole.cells_of(domain.mesh)
         for medium in gone:
             mine, contents = _contents(domain, fields, medium)
@@ -153,37 +140,6 @@ class Works:
         self.dug = self.dug + volumes
         return volumes
 
-    def _hold_back(
-        self, old: Body | None, new: Body, gone: Iterable[Medium], placed: Iterable[Medium]
-    ) -> None:
-        whole, period = self._whole, new.domain.problem.period
-        before, after = period.start * (1 - 4 * SAME_TIME), _just_after(period.start)
-
-        def extended(of: Body, forces: np.ndarray) -> np.ndarray:
-            return whole.extended(of.domain.u_space, forces, of.domain.dim)
-
-        ramps, earlier = list(ramps_in(self._case, period)), self._held_back
-        changed = {m.index: (old, m, 1, before) for m in gone} if old else {}
-        changed |= {m.index: (new, m, -1, after) for m in placed}
-        self._held_back = {ramp: earlier[ramp] for ramp in ramps if ramp.material not in changed}
-        if not (begun := [r for r in ramps if r.material in changed and r not in earlier]):
-            return
-        lasting = _conditions_of(old.domain) & _conditions_of(new.domain) if old else set()
-        faces = -extended(new, new.on_faces(lasting, after))
-        faces += extended(old, old.on_faces(lasting, after)) if old else 0
-        for ramp in begun:
-            of, medium, sign, time = changed[ramp.material]
-            forces = sign * extended(of, of.exerted_by(medium, time))
-            for unfinished in (r for r in earlier if r.material == ramp.material):
-                forces += unfinished.to_come.at_time(time) * earlier[unfinished]
-            cells = whole.cells_of(of.domain.mesh)[_cells_with(of.domain, [medium])]
-            share = whole.nodes_of(self._u_space.element.degree, cells) * faces
-            self._held_back[ramp], faces = forces + share, faces - share
-
-
-def _conditions_of(domain: Domain) -> set[str]:
-    return {condition.key for condition in domain.problem.conditions}
-
 
 def lagged_in(
     new: Stage, old: Stage, lagged: np.ndarray | None, whole: WholeMesh
@@ -191,7 +147,7 @@ def lagged_in(
     """What `Lumping` remembers of the cells that both stages lump, with the same material."""
     if not (new.lumped and old.lumped) or lagged is None:
         return None
-    staying = ~_cells_with(old.domain, _not_in(new.domain, old.domain))[old.lumped.cells]
+    staying = ~cells_with(old.domain, media_only_in(old.domain, new.domain))[old.lumped.cells]
     rows = np.zeros((len(whole.mesh.cells), old.lumped.block_size))
     cells = whole.cells_of(old.domain.mesh)[old.lumped.cells[staying]]
     rows[cells] = lagged.reshape(-1, old.lumped.block_size)[staying]
@@ -206,31 +162,16 @@ def _soaked(body: Body, placed: Sequence[Medium], fresh: np.ndarray) -> Body:
     domain, space = body.domain, body.domain.p_space
     if not (placed and domain.problem.initial.is_geostatic):
         return body
-    forces = body.on_faces((), _just_after(domain.problem.period.start))
+    forces = body.on_faces((), just_after(domain.problem.period.start))
     pressed = forces.reshape(-1, domain.dim).any(axis=1)
     pressed &= domain.u_space.interpolate(space, 1.0 * fresh[:: domain.networks, None])[:, 0] > 0
     soaked = np.zeros(space.owned, dtype=bool)
     for medium in placed:
-        cells = np.outer(np.flatnonzero(_cells_with(domain, [medium])), [1, 0])
+        cells = np.outer(np.flatnonzero(cells_with(domain, [medium])), [1, 0])
         if domain.anywhere(pressed[domain.u_space.nodes_on(domain.dim, cells)].any()):
             soaked[space.nodes_on(domain.dim, cells)] = True
     gained = (fresh & np.repeat(soaked, domain.networks)) * domain.initial_pressure()
     return body._replace(pressure=body.pressure + gained)
-
-
-def _just_after(time: float) -> float:
-    return time * (1 + 4 * SAME_TIME) + _SOON
-
-
-def _not_in(other: Domain, domain: Domain) -> list[Medium]:
-    """The domain's materials that the other lacks."""
-    indices = {medium.index for medium in other.problem.media}
-    return [medium for medium in domain.problem.media if medium.index not in indices]
-
-
-def _cells_with(domain: Domain, media: Collection[Medium]) -> np.ndarray:
-    indices = {medium.index for medium in media}
-    return np.array([medium.index in indices for medium in domain.problem.media])[domain.materials]
 
 
 def _carried(memory: Memory, carry: Callable[[np.ndarray], np.ndarray]) -> Memory:
@@ -251,5 +192,5 @@ def _contents(domain: Domain, fields: Fields, medium: Medium) -> tuple[np.ndarra
         if warming is not None:
             held = held - heat.expelled(at) * domain.values("temperature", at.batch, warming)
         contents[at.batch.cells] = (held * (at.batch.weights * at.batch.measure)[..., None]).sum(1)
-    cells = np.flatnonzero(_cells_with(domain, [medium]))
+    cells = np.flatnonzero(cells_with(domain, [medium]))
     return cells, contents[cells]

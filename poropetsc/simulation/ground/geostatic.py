@@ -8,6 +8,7 @@ import numpy as np
 from poropetsc.physics import laws
 from poropetsc.physics.terms import Context, Law
 from poropetsc.schemes.equations import Solvers
+from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
 from poropetsc.simulation.discrete.rollers import roller_work
 from poropetsc.simulation.discrete.separable import SeparableLoad
@@ -48,6 +49,26 @@ def prestress(stage: Stage, force: SeparableLoad) -> SeparableLoad:
     Taken so, it needs no solve, and what a solve would leave over moves nothing.
     """
     return SeparableLoad.constant(-force(0.0) - stage.domain.initial_pressure() @ stage.full.D)
+
+
+def missed_pore_stress(domain: Domain) -> Law:
+    """The pore stress that acts on the solid, although the pressure's elements do not show it.
+
+    Geostatic ground is balanced with its pressure at rest as that is given, which has a kink
+    where the water table cuts a cell. Other ground has only the bulge of its curved cells.
+    """
+    nodal = domain.local("pressure", domain.initial_pressure())
+
+    def law(at: Context) -> np.ndarray:
+        within, densities = at.within, at.medium.fluid_density
+        if at.problem.initial.is_geostatic:
+            shown = laws.pore_stress(within, domain.values("pressure", at.batch, nodal))
+            return laws.pore_stress_at_rest(within) - shown
+        if densities and domain.lacks_bulge:
+            return laws.pore_stress(within, within(densities) * laws.bulge_potential(at)[..., None])
+        return np.zeros((1, 1, 3, 3))
+
+    return law
 
 
 def _under_overburden(overburden: Overburden, at: Context) -> np.ndarray:

@@ -14,12 +14,12 @@ from poropetsc.simulation.discrete.domain import Domain
 _ALONG_FIXED_AXES = 1 - 1e-8  # the squared part of a normal, on a face that its support carries
 
 
-def water_terms(domain: Domain, flooded: np.ndarray) -> Iterator[Term]:
+def water_terms(domain: Domain, flooded: np.ndarray | None) -> Iterator[Term]:
     """At rest, the pore pressure of an open face is that of water which presses on it.
 
     After t = 0 a face's own traction, which is total, takes the place of that water. Otherwise the
-    water follows the face's pressure, if that is given. The water at rest reaches only the
-    `(cells, facets)` that are `flooded`, and not those that construction lays bare.
+    water follows the face's pressure, if that is given. The water at rest does not reach the faces
+    that construction lays bare, so a run in stages names those that were `flooded` at first.
     """
     problem = domain.problem
     at_rest, left = problem.initial.pressure[0], open_facets(domain)
@@ -35,7 +35,7 @@ def water_terms(domain: Domain, flooded: np.ndarray) -> Iterator[Term]:
             left = left[~own]
     if problem.is_initial:
         yield from pressing(domain, at_rest, np.concatenate(replaced), 1 - AFTER_START)
-    yield from pressing(domain, at_rest, left[flooded[*left.T]])
+    yield from pressing(domain, at_rest, left if flooded is None else left[flooded[*left.T]])
 
 
 def pressing(
@@ -57,6 +57,13 @@ def open_facets(domain: Domain) -> np.ndarray:
         for axis in range(domain.dim)
     ]
     return facets[(normals**2 * np.transpose(fixed)).sum(axis=1) < _ALONG_FIXED_AXES]
+
+
+def flooded_facets(domain: Domain) -> np.ndarray:
+    """The `open_facets` as a mask `(cells, facets)`."""
+    mask = np.zeros((len(domain.mesh.cells), len(domain.u_space.element.facets)), dtype=bool)
+    mask[*open_facets(domain).T] = True
+    return mask
 
 
 def centres_and_normals(domain: Domain, facets: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from poropetsc.physics.mobility import present_mobility
 from poropetsc.physics.terms import Context, Law
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.solid_pressure import Hooke, hooke_for
+from poropetsc.simulation.ground.geostatic import missed_pore_stress
 from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 from poropetsc.simulation.nonlinear.conduction import point_state
 from poropetsc.simulation.state import Fields
@@ -67,15 +68,18 @@ class Derived:
         needed = {part for name in names for part in _PARTS.get(name, (name,))}
         self._sizes = {part: size for part, size in sizes.items() if part in needed}
         self.block_size = sum(self._sizes.values())
+        self._has_stress = not needed.isdisjoint({*_TENSORS, "on_fault"})
         self._before: tuple[np.ndarray, _Local] | None = None
-        self._maintained = None
-        if self.block_size and domain.problem.initial.is_maintained:
+        self._maintained, self._missed = None, None
+        if "darcy_flux" in needed and domain.problem.initial.is_maintained:
             self._maintained = domain.local("pressure", domain.initial_pressure())
+        if self._has_stress and domain.problem.initial.is_geostatic:
+            self._missed = missed_pore_stress(domain)
 
     def law(self, fields: Fields, at_rest: Law | None) -> Law:
         """The numbers for these fields. Collective, which the law itself is not.
 
-        `at_rest` is the effective stress of a geostatic state.
+        `at_rest` is the effective stress without strain, unless the case gives it.
         """
         changes = {"excess_pressure", "coulomb"}
         changes |= {"darcy_flux"} if self._domain.problem.is_nonlinear else set()
@@ -111,7 +115,7 @@ class Derived:
         p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
         u = local("displacement", fields.displacement)
         hooke: Hooke = laws.hooke
-        if self._sizes.keys() & {*_TENSORS, "on_fault"}:
+        if self._has_stress:
             hooke = hooke_for(self._domain, u, total=total, shown=True)
         return _Local(u, p, held, at_rest, hooke, local_warming(self._domain, fields.warming))
 
@@ -122,7 +126,7 @@ class Derived:
 
     def _parts(self, now: _Local, at: Context) -> Iterator[tuple[str, np.ndarray]]:
         domain = self._domain
-        if self._sizes.keys() & {*_TENSORS, "on_fault"}:
+        if self._has_stress:
             strain = domain.total_strain(at, now.u)
             tensors = dict(zip(_TENSORS, (strain, *self._stresses(now, strain, at)), strict=True))
             if "on_fault" in self._sizes:
@@ -155,8 +159,7 @@ class Derived:
         initial = state.at_rest(at) if state.at_rest else laws.initial_stress(within)
         total = state.hooke(within, strain) + initial - felt
         total = total + stress_of_warming(domain, state.warming, at)
-        missed = self._unresolved(at) if domain.problem.initial.is_geostatic else 0
-        return [total + shown, total - missed]
+        return [total + shown, total - self._missed(at) if self._missed else total]
 
     def _on_fault_before(self, at: Context) -> np.ndarray:
         """A material that is placed later had no stress."""
@@ -192,12 +195,6 @@ class Derived:
             gradient = gradient + at.within(densities)[..., None] * laws.bulge_slope(at)[:, :, None]
         flux = laws.darcy_flux(at.within, gradient, mobility)
         return flux if self._maintained is None else self._above_water_table(at, p, mobility, flux)
-
-    def _unresolved(self, at: Context) -> np.ndarray:
-        """The pore stress at rest that the elements miss, as where a water table cuts a cell."""
-        assert self._maintained is not None
-        nodal = self._domain.values("pressure", at.batch, self._maintained)
-        return laws.pore_stress_at_rest(at.within) - laws.pore_stress(at.within, nodal)
 
     def _above_water_table(
         self, at: Context, p: np.ndarray, mobility: np.ndarray, flux: np.ndarray
