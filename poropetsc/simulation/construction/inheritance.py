@@ -28,7 +28,7 @@ from poropetsc.mesh.reference import Element
 from poropetsc.physics import laws
 from poropetsc.physics.biot import initial_stress_terms
 from poropetsc.physics.terms import Context
-from poropetsc.simulation.construction.site import Site, carried, with_missed
+from poropetsc.simulation.construction.site import Site, effective_forces, with_missed
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.construction.works import Works
 from poropetsc.simulation.discrete.assembly import Assembler
@@ -60,7 +60,7 @@ def bequest(model: Model, state: State, whole: WholeMesh, flooded: np.ndarray) -
         internal -= stage.heat.G @ fields.warming
     law = partial(_polynomial, domain.u_space.element, stress, np.arange(len(cells)))
     effective = with_missed(domain, law, np.ones(len(cells), dtype=bool))
-    leftover = stage.reduced_force(carried(stage, effective) - internal)
+    leftover = stage.reduced_force(effective_forces(stage, effective) - internal)
 
     origin = np.zeros((*stress.shape[:2], domain.dim)) if domain.origin is None else domain.origin
     rows = {"flooded": 1.0 * flooded}

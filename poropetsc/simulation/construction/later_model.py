@@ -9,7 +9,7 @@ import numpy as np
 from poropetsc.case.schema import Case
 from poropetsc.physics.terms import Context, Law, Term
 from poropetsc.simulation.construction.ramps import just_before
-from poropetsc.simulation.construction.site import Site, carried
+from poropetsc.simulation.construction.site import Site, effective_forces
 from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.equations import StageEquations
@@ -98,7 +98,7 @@ class LaterModel(Model):
         assert domain.origin is not None
         forces += elastic_forces(self.stage.assembler, domain.origin + _strained(domain, site))
         if stress := site.stress_in(domain):
-            forces -= carried(self.stage, stress)
+            forces -= effective_forces(self.stage, stress)
         return SeparableLoad.constant(forces) + self.held_back
 
     @cached_property

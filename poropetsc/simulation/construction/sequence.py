@@ -137,7 +137,7 @@ class Construction:
         if self._inheritance:
             site, state = self._inheritance.site(), self._inheritance.state(domain, self._works)
         else:
-            site, state = Site.empty(domain, self._whole), self._works.found(domain, terms)
+            site, state = Site.empty(domain, self._whole), self._works.place_first(domain, terms)
         return self._later_model(domain, terms, site, None), state
 
     def _site(self) -> Site:

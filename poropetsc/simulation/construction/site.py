@@ -50,7 +50,9 @@ class Site:
         leftover, stress = np.zeros(stage.force.size), None
         if effective := first.effective_at_rest:
             applied = sum(first.roller_loads.values(), stage.force)
-            leftover = stage.reduced_force((first.force - applied)(0.0) + carried(stage, effective))
+            leftover = stage.reduced_force(
+                (first.force - applied)(0.0) + effective_forces(stage, effective)
+            )
             stress = partial(_in_first_domain, effective, domain, whole.cells_of(domain.mesh))
         leftover, u = (
             whole.extended(domain.u_space, x, domain.dim) for x in (leftover, first.settled)
@@ -80,7 +82,7 @@ def with_missed(domain: Domain, stress: Law, cells: np.ndarray) -> Law:
     return lambda at: stress(at) + cells[at.batch.cells, None, None, None] * missed(at)
 
 
-def carried(stage: Stage, effective: Law) -> np.ndarray:
+def effective_forces(stage: Stage, effective: Law) -> np.ndarray:
     """∫ σ' : ε(v), less the pressure at rest that the elements miss. Collective."""
     domain = stage.domain
     if not domain.problem.initial.is_geostatic:

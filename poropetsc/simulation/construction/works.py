@@ -49,7 +49,7 @@ class Works:
             mine, contents = _contents(domain, fields, medium)
             self._first_contents[cells[mine]] = contents
 
-    def found(self, new: Domain, terms: Sequence[Term]) -> State:
+    def place_first(self, new: Domain, terms: Sequence[Term]) -> State:
         """Place the first materials where nothing was, and return their state."""
         new.origin = self.origin[self._whole.cells_of(new.mesh)]
         u, p = np.zeros(new.u_space.owned * new.dim), np.zeros(new.p_space.owned * new.networks)
@@ -59,7 +59,11 @@ class Works:
         return State.at(Reference(0.0, u, body.pressure, warming=warming))
 
     def carry_over(self, old: Model, state: State, new: Domain, terms: Sequence[Term]) -> State:
-        """Make the change, and return the state in the `new` cells. It must be a reference."""
+        """Make the change, and return the state in the `new` cells. It must be a reference.
+
+        A node keeps its pressure if a cell with pores stays at it. The other nodes are fresh, and
+        have none unless they are placed under water.
+        """
         whole, domain, fields = self._whole, old.domain, state.fields
         gone, placed = media_only_in(domain, new), media_only_in(new, domain)
         dug = self._dig(domain, fields, gone)

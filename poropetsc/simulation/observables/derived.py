@@ -115,7 +115,8 @@ class Derived:
         p, held = local("pressure", fields.pressure), local("pressure", fields.held_pressure)
         u = local("displacement", fields.displacement)
         hooke: Hooke = laws.hooke
-        if self._has_stress:
+        follows = "darcy_flux" in self._sizes and self._domain.problem.is_nonlinear
+        if follows or self._has_stress:
             hooke = hooke_for(self._domain, u, total=total, shown=True)
         return _Local(u, p, held, at_rest, hooke, local_warming(self._domain, fields.warming))
 

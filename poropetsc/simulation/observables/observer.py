@@ -23,6 +23,7 @@ class Observer:
         _ = self._probes  # which refuses a probe outside the mesh
 
     def turn_to(self, model: Model) -> None:
+        """Go on with another stage. The grid stays, and all else is made again when needed."""
         if model is not self._model:
             self._model = model
             for name in ("_probes", "_output", "_reactions", "_consolidation"):
