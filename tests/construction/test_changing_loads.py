@@ -50,6 +50,7 @@ def test_they_act_as_loads_that_jump_at_those_times(comm, scheme):
         assert_close(staged.balance[name], plain.balance[name], 1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_the_schemes_keep_their_order_through_changes(comm, order):
     def last(steps):

@@ -92,6 +92,7 @@ def growing_layer(comm, rate, lifts, *, under_water=False, ramped=False):
     return (run.probes["base.p"][-1] - under_water * 3e4) / 8e3
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("rate", "expected", "lifts"), [(4, 0.51998, 16), slow(1, 0.27368, 24), slow(0.25, 0.10151, 64)]
 )

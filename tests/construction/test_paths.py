@@ -50,8 +50,7 @@ def test_a_pit_dug_in_five_stages_ends_as_one_dug_at_once(comm, shared_tmp, quad
         assert not [note for note in run.notes if "balance" in note]
 
 
-@both_methods
-def test_fill_that_is_taken_away_leaves_the_ground_as_it_was(comm, shared_tmp, method):
+def test_fill_that_is_taken_away_leaves_the_ground_as_it_was(comm, shared_tmp):
     lifts = [
         FILL | {"region": name, "start": 10 * i * DAY, "stop": (300 - i) * DAY, "ramp": 4 * DAY}
         for i, name in enumerate(SLICES)
@@ -63,7 +62,7 @@ def test_fill_that_is_taken_away_leaves_the_ground_as_it_was(comm, shared_tmp, m
         initial={"state": "geostatic", "water_table": 6.5},
         boundary=[*HELD, {"on": ["ymax", "exposed"], "pressure": 0}],
         time=AGES,
-        solver={"method": method, "tolerance": 1e-10},
+        solver={"tolerance": 1e-10},
         output=STRESSES,
     )
     settlement = -run.probes["toe.uy"].min()

@@ -181,6 +181,7 @@ def test_a_later_end_reaches_further_stages(comm, shared_tmp, unbroken):
     assert_agree(found, unbroken)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 12))])
 def test_a_killed_run_resumes(tmp_path, unbroken, seed):
     case, out, ranks = write_site(tmp_path), tmp_path / "out", 3 - seed % 3
