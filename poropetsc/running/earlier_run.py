@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from poropetsc.case.errors import listing, shown
-from poropetsc.case.resolving.schedule import periods_of
+from poropetsc.case.resolving.schedule import periods_of, ramps_in
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
 from poropetsc.mesh.build import build_mesh
@@ -125,6 +125,12 @@ def _check_agreement(earlier: dict[str, Any], case: dict[str, Any], folder: Path
         if (old := earlier[table].get(name)) != case[table].get(name):
             found = f"no {table}.{name}" if old is None else f"{table}.{name} = {shown(old)}"
             raise InputError(f"the run in {folder} has {found}, and this case must have the same.")
+    was, is_now = (tables["initial"]["state"] == "geostatic" for tables in (earlier, case))
+    if was != is_now and case["model"].get("gravity") is None:
+        raise InputError(
+            f"the run in {folder} has {'' if was else 'no '}gravity, and this case must have the "
+            'same, but here it comes with initial.state = "geostatic". Delete initial.state.'
+        )
 
 
 def _on_differences(simulation: Simulation, case: Case) -> Iterator[str]:
@@ -134,6 +140,12 @@ def _on_differences(simulation: Simulation, case: Case) -> Iterator[str]:
             f"{earlier.origin} stopped at t = {simulation.time:g}, before its end, and this one "
             "starts from there"
         )
+    for ramp in ramps_in(earlier, last):
+        if (share := ramp.to_come.at_time(simulation.time)) > 0.005:
+            yield (
+                f"{earlier.origin} ended within the ramp of its material[{ramp.material}], so the "
+                f"remaining {100 * share:.0f} % of that change acts at once, at t = 0"
+            )
     first = periods_of(case)[0]
     loaded = {
         group

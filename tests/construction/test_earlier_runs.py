@@ -69,3 +69,21 @@ def test_a_ramp_of_ground_that_is_there_already_holds_nothing_back(comm, shared_
         comm, shared_tmp / "later", {"from": shared_tmp / "first"}, load, material=[clay], end=2
     )
     assert later.balance["ymin.fy"] == pytest.approx([18e3, 18e3, 19e3])
+
+
+def test_a_ramp_that_the_other_run_left_unfinished_ends_at_once_with_a_warning(comm, shared_tmp):
+    mesh, clay, fill = layers(8, 2, cells=5), CLAY | {"region": "layer0"}, {"region": "layer1"}
+    placed = [clay, clay | fill | {"start": 0, "ramp": 4}]
+    run(comm, shared_tmp / "first", {"state": "geostatic"}, mesh=mesh, material=placed, end=3)
+    later = run(comm, shared_tmp / "later", {"from": shared_tmp / "first"}, mesh=mesh)
+    assert later.balance["ymin.fy"][-1] == pytest.approx(18e3)
+    assert any("remaining 25 %" in text for text in later.summary["warnings"])
+
+
+@pytest.mark.parametrize("states", [("geostatic", "drained"), ("drained", "geostatic")])
+def test_another_state_may_not_switch_the_weight_on_or_off(comm, shared_tmp, states):
+    run(comm, shared_tmp / "first", {"state": states[0]}, model={})
+    with pytest.raises(poropetsc.InputError, match="gravity, and this case must have the same"):
+        run(
+            comm, shared_tmp / "later", {"from": shared_tmp / "first", "state": states[1]}, model={}
+        )
