@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from poropetsc.case.errors import CaseError, shown
+from poropetsc.case.overrides import MARK_OF_SI
 from poropetsc.case.schema import Case
 from poropetsc.case.text.decoding import read_text
 from poropetsc.case.text.numerals import FORTRAN
@@ -40,7 +41,7 @@ def overridden(case: Case, overrides: Sequence[str]) -> Case:
     """A case in SI stays so, even if an override takes the place of its only quantity."""
     changed = case.with_overrides(overrides)
     if case.in_si and not changed.in_si:
-        return case.with_overrides([*overrides, 'parameters.unit_of_length="1 m"'])
+        return case.with_overrides([*overrides, f'parameters.{MARK_OF_SI}="1 m"'])
     return changed
 
 

@@ -2,9 +2,11 @@
 
 import re
 import tomllib
+from collections.abc import Collection, Iterator
 from typing import Any
 
-from poropetsc.case.errors import CaseError, Location, dotted, shown
+from poropetsc.case.errors import CaseError, Location, dotted, shown, suggestion
+from poropetsc.case.expressions.parsing import identifier, mentioned
 from poropetsc.case.keys.modelling import STORAGE_KEYS
 
 _PART = r'\[\d{1,9}\]|"[^"]*"|[^.\[\]"=]+'
@@ -25,9 +27,11 @@ _REPLACES: dict[tuple[str, ...], tuple[str, ...]] = {
     ("material", "hydraulic_conductivity"): ("mobility", "permeability", "viscosity"),
     ("material", "density"): ("unit_weight",),
     ("material", "unit_weight"): ("density",),
-    ("boundary", "pressure"): ("head",),
-    ("boundary", "head"): ("pressure",),
+    **{(table, "pressure"): ("head",) for table in ("boundary", "well")},
+    **{(table, "head"): ("pressure",) for table in ("boundary", "well")},
 }
+# A parameter that is added only for its unit, which keeps a case in SI.
+MARK_OF_SI = "unit_of_length"
 
 
 def apply_override(document: dict[str, Any], override: str) -> None:
@@ -39,6 +43,21 @@ def apply_override(document: dict[str, Any], override: str) -> None:
         _assign(document, re.findall(_PART, match[1].strip()), _value(match[2].strip()))
     except CaseError as error:
         raise CaseError(f"--set {shown(override)}: {error}") from None
+
+
+def idle_parameters(document: dict[str, Any], own: Collection[str]) -> Iterator[str]:
+    """Warn of the parameters that overrides have added to a case's `own`, and nothing uses."""
+    for name in document.get("parameters", {}):
+        if name not in (*own, MARK_OF_SI) and not _mentions(document, identifier(name)):
+            advice = suggestion(name, own) if own else "the case has no [parameters] of its own"
+            yield f"--set parameters.{name} has no effect, since no value uses that name; {advice}"
+
+
+def _mentions(item: Any, name: str) -> bool:
+    if isinstance(item, dict | list):
+        parts = item.values() if isinstance(item, dict) else item
+        return any(_mentions(part, name) for part in parts)
+    return isinstance(item, str) and name in mentioned(item)
 
 
 def _value(text: str) -> Any:

@@ -1,21 +1,17 @@
 """A whole case: frozen, and checked as far as can be without knowing the mesh."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import PrivateAttr, ValidationError, model_validator
 
 from poropetsc.case.data.summary import summarise
-from poropetsc.case.data.time_tables import check_against_run
-from poropetsc.case.errors import CaseError, dotted, listing, shown, under
+from poropetsc.case.errors import CaseError, dotted, shown, under
 from poropetsc.case.expressions.arrays import MeshArray
-from poropetsc.case.expressions.tables import Table
 from poropetsc.case.expressions.tabulated import Tabulated
-from poropetsc.case.keys.fitting import FitSettings, Observation, check_observations
-from poropetsc.case.keys.ground import settle_ground
-from poropetsc.case.keys.heat import check_heat
+from poropetsc.case.keys.agreement import settle
+from poropetsc.case.keys.fitting import FitSettings, Observation
 from poropetsc.case.keys.loads import Boundary, SourceSettings, WellSettings
 from poropetsc.case.keys.mesh import MeshSettings
 from poropetsc.case.keys.messages import explain, report
@@ -23,9 +19,8 @@ from poropetsc.case.keys.modelling import NETWORKS, ExactSettings, InitialSettin
 from poropetsc.case.keys.readers import Reader, Schema, Varying
 from poropetsc.case.keys.scope import Given, Scope, current, reading
 from poropetsc.case.keys.section import Section, data_in, key, plain, required, storable
-from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time, settle_output
-from poropetsc.case.limits import SAME_TIME
-from poropetsc.case.overrides import apply_override
+from poropetsc.case.keys.settings import DATE, Elements, Output, Solver, Time
+from poropetsc.case.overrides import apply_override, idle_parameters
 from poropetsc.case.text.dimensions import attach, dimension_of
 from poropetsc.case.text.spreadsheets import Sheet
 from poropetsc.exceptions import InputError
@@ -73,6 +68,7 @@ class Case(Section):
     _folder: Path = PrivateAttr()
     _notes: tuple[str, ...] = PrivateAttr()
     _in_si: bool = PrivateAttr()
+    _own_parameters: tuple[str, ...] = PrivateAttr()
     _data_parameters: dict[str, Tabulated] = PrivateAttr()
     _sheets: dict[Any, Sheet] = PrivateAttr(default_factory=dict)
 
@@ -130,7 +126,7 @@ class Case(Section):
 
     def with_overrides(self, overrides: Sequence[str]) -> Self:
         """Return a changed copy; each override is `KEY=VALUE`, as for `--set`."""
-        return self.from_document(self._written, self._origin, self._folder, overrides)
+        return self._copy({}, Scope(self._folder), overrides)
 
     def with_parameters(self, values: Mapping[str, float]) -> Self:
         """Return a copy with other numbers for some [parameters]. They are in SI if the case is.
@@ -141,17 +137,15 @@ class Case(Section):
             name: attach(value, dimension_of(self.parameters.get(name)))
             for name, value in values.items()
         }
-        case = self.__class__.__new__(self.__class__)
-        tables = self._written | {"parameters": written}
         scope = Scope(self._folder, in_si=self._in_si, sheets=dict(self._sheets))
-        case._read(tables, self._origin, scope, ())
+        case = self._copy({"parameters": written}, scope)
         case._sheets = scope.sheets
         return case
 
     def with_defaults(self, tables: dict[str, dict[str, Any]]) -> Self:
         """Return a copy that has the keys of these tables, as far as it has none of its own."""
         filled = {name: keys | self._written.get(name, {}) for name, keys in tables.items()}
-        return self.from_document(self._written | filled, self._origin, self._folder)
+        return self._copy(filled, Scope(self._folder))
 
     def resolved(self) -> dict[str, Any]:
         """Return the case as JSON data: in SI, with defaults filled in and tables inlined."""
@@ -164,7 +158,21 @@ class Case(Section):
         found = data_in(dict(self) | {"parameters": self._data_parameters})
         return {dotted(place): data for place, data in found}
 
-    def _read(self, tables: Any, origin: str, scope: Scope, overrides: Sequence[str]) -> None:
+    def _copy(self, tables: dict[str, Any], scope: Scope, overrides: Sequence[str] = ()) -> Self:
+        """Read the case again as it was written, but with these tables in place of its own."""
+        case = self.__class__.__new__(self.__class__)
+        case._read(self._written | tables, self._origin, scope, overrides, self._own_parameters)
+        return case
+
+    def _read(
+        self,
+        tables: Any,
+        origin: str,
+        scope: Scope,
+        overrides: Sequence[str],
+        own: tuple[str, ...] | None = None,
+    ) -> None:
+        """`own` names the parameters that did not come from overrides, if `tables` has others."""
         written = plain(tables)
         try:
             for override in [overrides] if isinstance(overrides, str) else overrides:
@@ -176,6 +184,8 @@ class Case(Section):
             raise InputError(report(origin, explain(error, Case))) from None
         self._written, self._origin, self._folder = written, origin, scope.folder
         self._in_si = scope.in_si
+        self._own_parameters = tuple(tables.get("parameters") or ()) if own is None else own
+        scope.notes += idle_parameters(written, self._own_parameters)
         self._notes, self._data_parameters = tuple(dict.fromkeys(scope.notes)), scope.data
 
     def _validate(self, written: dict[str, Any], scope: Scope) -> Scope:
@@ -195,23 +205,7 @@ class Case(Section):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        manufactured = self.exact is not None and self.exact.manufacture
-        self.initial.fill("state", "drained" if manufactured else "undrained")
-        if manufactured:
-            _check_manufacture(self)
-        if self.initial.state == "steady" and self.initial.pressure != 0:
-            current().notes.append('initial.pressure is not used, since initial.state is "steady"')
-        _check_regions(self.material)
-        tables = self.model, self.material, self.boundary, self.well, self.initial
-        settle_ground(*tables, in_si=current().in_si)
-        settle_output(self.output, self.model, self.material)
-        check_heat(self)
-        _check_times(self)
-        _check_stages(self)
-        _check_tables(self)
-        _check_fields(self)
-        wells = [well.name or f"well{i}" for i, well in enumerate(self.well)]
-        check_observations(self.observation, [*self.output.probes, *wells], self.time.end)
+        settle(self)
         return self
 
 
@@ -229,70 +223,3 @@ def _prepared(scope: Scope, document: dict[str, Any]) -> Scope:
             raise CaseError(f"is {shown(parameters)}; write a table of names and values")
         scope.define(parameters)
     return scope
-
-
-def _check_regions(materials: tuple[Material, ...]) -> None:
-    if not materials:
-        raise CaseError("is empty; add a [[material]]", "material")
-    for (first, one), (second, other) in combinations(enumerate(materials), 2):
-        if not one.coexists_with(other):
-            continue
-        if one.region is None or other.region is None:
-            cause = "has no region, so it covers the cells of the other materials too"
-            index = first if one.region is None else second
-            raise CaseError(f"{cause}; give it a region", "material", index)
-        if shared := [group for group in one.region if group in other.region]:
-            cause = f"{listing(map(shown, shared))} is also in material[{first}]"
-            cure = "give each cell one material at a time"
-            raise CaseError(f"{cause}; {cure}", "material", second, "region")
-
-
-def _check_manufacture(case: Case) -> None:
-    cause = "would disturb the solution that exact.manufacture sets up; delete one of the two"
-    for name in ("boundary", "source", "well"):
-        if getattr(case, name):
-            raise CaseError(cause, name)
-    if case.initial.pressure != 0:
-        raise CaseError(cause, "initial", "pressure")
-    if case.initial.water_table is not None:
-        raise CaseError(cause, "initial", "water_table")
-
-
-def _check_times(case: Case) -> None:
-    from_exact = case.time.start == "exact" or (case.exact and case.exact.manufacture)
-    if case.initial.state == "geostatic" and from_exact:
-        cause = 'cannot be "geostatic" in a run that starts from [exact]'
-        raise CaseError(f"{cause}; delete one of the two", "initial", "state")
-    if case.time.start == "exact" and (case.exact is None or case.exact.displacement is None):
-        raise CaseError(
-            "needs the solution; add displacement and pressure to [exact]", "time", "start"
-        )
-    if (last := max(case.output.times or (0,))) > case.time.end * (1 + SAME_TIME):
-        cause = f"{last:.15g} lies after time.end, {case.time.end:.15g}"
-        raise CaseError(f"{cause}; delete it or run for longer", "output", "times")
-
-
-def _check_stages(case: Case) -> None:
-    if not (case.is_staged or case.initial.earlier_run):
-        return
-    cause = "cannot go with start, stop or initial.from; delete one of the two"
-    if case.time.start != "computed":
-        raise CaseError(cause, "time", "start")
-    if case.exact and case.exact.displacement:
-        raise CaseError(cause, "exact", "displacement")
-
-
-def _check_tables(case: Case) -> None:
-    scope = current()
-    for location, data in data_in(dict(case) | {"parameters": scope.data, "observation": ()}):
-        if isinstance(data, Table):
-            with under(*location, "table"):
-                scope.notes += check_against_run(data, case.time.end, in_si=scope.in_si)
-
-
-def _check_fields(case: Case) -> None:
-    """A network may have the name of a property, as long as that is not written too."""
-    for name in (name for name in case.output.fields if name != "pressure"):
-        if any(f"{network}_".startswith(f"{name}_") for network in case.model.networks):
-            cause = f"{shown(name)} would clash with the name of a network; rename that"
-            raise CaseError(cause, "output", "fields")

@@ -1,6 +1,6 @@
 """Functions of space and time, whether a case gave a number, an expression or a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -172,6 +172,12 @@ class Value:
 
 def constant(value: float) -> Value:
     return Value(number(value))
+
+
+def at_place(point: np.ndarray, values: Iterable[Value]) -> str:
+    """The words " at (1, 2)" for a message, or none if the values are the same everywhere."""
+    varies = any(value.varies_in_space for value in values)
+    return f" at ({', '.join(f'{c:g}' for c in point)})" if varies else ""
 
 
 def combine(operation: str, *operands: Value | float) -> Value:

@@ -11,7 +11,7 @@ from support import launch
 from support.documents import MINIMAL, SOIL, case_with
 
 from poropetsc.case.comparison import differences
-from poropetsc.case.loading import load_case
+from poropetsc.case.loading import load_case, overridden
 from poropetsc.case.resolving.problem import resolve
 from poropetsc.case.schema import Case
 from poropetsc.exceptions import InputError
@@ -168,6 +168,19 @@ def test_an_override_replaces_its_rivals_and_moves_what_depends_on_it(load):
     assert case.with_overrides(["mesh.box.size=[1, 1]", "mesh.box.cells=[2, 2]"]).mesh.file is None
     assert case.with_overrides(["time.order=4"]).with_overrides(["time.end=1"]).time.delays == 4
     assert case == load()
+
+
+def test_the_head_of_a_well_replaces_its_pressure():
+    case = case_with(well=[{"at": [0, 0], "radius": 0.1, "pressure": 0}])
+    (well,) = case.with_overrides(["well.head=2 m"]).well
+    assert (well.pressure, well.head) == (None, 2)
+
+
+def test_an_override_of_a_misspelt_parameter_is_warned_of_in_copies_too(load):
+    (note,) = load(TEXT, "parameters.laod=2").with_overrides(["time.steps=2"]).notes
+    assert "parameters.laod has no effect" in note and "did you mean load?" in note
+    assert not load(TEXT, "parameters.E=2", "material.young=2*E").notes
+    assert not overridden(load(TEXT, "time.end=1 h"), ["time.end=60"]).notes
 
 
 @pytest.mark.parametrize(

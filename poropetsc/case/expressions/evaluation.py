@@ -10,7 +10,7 @@ from poropetsc.case.errors import CaseError, shown
 from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.operations import OPERATIONS
 from poropetsc.case.expressions.points import Points
-from poropetsc.case.expressions.tree import AXES, Node, apply, arrays_in, callback, fold, number
+from poropetsc.case.expressions.tree import AXES, Node, arrays_in, callback, fold, number, rewrite
 
 
 def evaluate(
@@ -73,18 +73,19 @@ def pin(
     """
     x = np.array([point], dtype=float)
 
-    def rule(node: Node, operands: list[Node]) -> Node:
-        if not node.in_space:
-            return node
-        if operands:
-            return apply(node.kind, *operands)
+    def pinned(node: Node) -> Node:
         if node.kind == "array":
             return number(arrays[node.content]) if arrays else node
         if node.kind == "callable":
             return callback(lambda _, t: _call(node.content, x, t).item(), ("t",))
         return number(evaluate(node, x, 0.0).item())
 
-    return fold(root, rule)
+    return rewrite(root, AXES, pinned)
+
+
+def at_start(root: Node) -> Node:
+    """The function of space that a tree without Python functions is at t = 0."""
+    return rewrite(root, ["t"], lambda leaf: number(evaluate(leaf, np.zeros(3), 0.0).item()))
 
 
 def _compute(root: Node, leaf: Callable[[Node], Any], shape: tuple[int, ...]) -> np.ndarray:

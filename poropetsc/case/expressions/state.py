@@ -2,11 +2,8 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from poropetsc.case.expressions.dimensional import Dimensioned
-from poropetsc.case.expressions.evaluation import evaluate
-from poropetsc.case.expressions.tree import ZERO, Node, apply, fold, number, variable
+from poropetsc.case.expressions.tree import ZERO, Node, rewrite, variable
 from poropetsc.case.text.dimensions import PURE, exactly
 
 DILATION, EXCESS_PRESSURE = variable("dilation"), variable("excess_pressure")
@@ -24,27 +21,8 @@ def state_in(root: Node) -> list[str]:
 
 def with_state(root: Node, state: Mapping[Node, Node]) -> Node:
     """Put other trees in place of the variables."""
-
-    def rule(node: Node, operands: list[Node]) -> Node:
-        if not state_in(node):
-            return node
-        return apply(node.kind, *operands) if operands else state[node]
-
-    return fold(root, rule)
+    return rewrite(root, STATE, state.__getitem__)
 
 
 def at_rest(root: Node) -> Node:
     return with_state(root, dict.fromkeys(STATE.values(), ZERO))
-
-
-def at_start(root: Node) -> Node:
-    """The function of space that a tree is at t = 0."""
-
-    def rule(node: Node, operands: list[Node]) -> Node:
-        if not node.in_time:
-            return node
-        if operands:
-            return apply(node.kind, *operands)
-        return number(evaluate(node, np.zeros(3), 0.0).item())
-
-    return fold(root, rule)

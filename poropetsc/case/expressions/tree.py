@@ -5,7 +5,7 @@ keep their order and grouping, so that a tree rounds as the user's text does. Wa
 since a long sum is a deep tree.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -171,11 +171,16 @@ def on_diagonal(root: Node, axis: int) -> Node:
 
 def substitute(root: Node, replacement: Callable[[MeshArray], Node]) -> Node:
     """Put another tree in place of each array."""
+    return rewrite(root, [_CELL], lambda leaf: replacement(leaf.content))
+
+
+def rewrite(root: Node, variables: Collection[str], replacement: Callable[[Node], Node]) -> Node:
+    """Put another tree in place of each leaf that depends on any of the `variables`."""
 
     def rule(node: Node, operands: list[Node]) -> Node:
-        if not node.has_arrays:
+        if node.variables.isdisjoint(variables):
             return node
-        return apply(node.kind, *operands) if operands else replacement(node.content)
+        return apply(node.kind, *operands) if operands else replacement(node)
 
     return fold(root, rule)
 

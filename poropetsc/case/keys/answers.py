@@ -6,12 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from poropetsc.case.errors import CaseError, listing, shown, under
+from poropetsc.case.errors import CaseError, listing, shown
 from poropetsc.case.keys.readers import NETWORK, ListOf, Name, Number, Reader, Schema, Vector
 from poropetsc.case.keys.scope import current
 from poropetsc.case.keys.section import Section, key
 from poropetsc.case.limits import NOT_NEGATIVE, Interval
 from poropetsc.case.text import units
+from poropetsc.case.text.dimensions import Quantity
 
 SI_UNITS = ("m", "Pa", "s")
 
@@ -66,6 +67,11 @@ class _Degrees(Number):
             if not (degrees := re.fullmatch(r"(.*\d) ?(?:°|deg|degrees?)", raw)):
                 raise CaseError(f"is {shown(raw)}; write a number of degrees")
             raw = degrees[1]
+        if isinstance(radians := current().number(raw, [""]), Quantity):
+            raise CaseError(
+                f"{shown(raw)} has a unit in [parameters], which makes it {radians:g} radians; "
+                "write a plain number of degrees there"
+            )
         return super().read(raw)
 
 
@@ -94,12 +100,3 @@ class Coulomb(Section):
         if self.normal is not None and not any(self.normal):
             raise CaseError("is zero; give the direction across the plane", "normal")
         return self
-
-
-def check_coulomb_network(coulomb: Coulomb) -> None:
-    networks = current().networks
-    with under("coulomb"):
-        if coulomb.network is None and len(networks) > 1:
-            raise CaseError(
-                f'does not say whose pressure acts on the plane; add network = "{networks[0]}"'
-            )

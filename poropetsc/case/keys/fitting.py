@@ -29,6 +29,7 @@ _UNITS = {
     "temperature": "K",
     r"darcy_flux_.*": "m/s",
 }
+_NO_DIFFERENCE = 250.0  # kelvins: the error of no thermometer, and less than 0 degF
 
 
 def unit_of(column: str, networks: Collection[str]) -> str | None:
@@ -115,6 +116,9 @@ class Observation(Section):
         if self.error is not None:
             with under("error"):
                 POSITIVE.check(self.error)
+                if unit == "K" and isinstance(self.error, Quantity) and self.error > _NO_DIFFERENCE:
+                    cause = f"is {self.error:g} K, since degC and degF count from absolute zero"
+                    raise CaseError(f'{cause}; write a difference in K, as "0.1 K"')
         return self
 
     def _check_dimensions(self, unit: str) -> None:
@@ -182,7 +186,7 @@ class FitSettings(Section):
 def check_observations(
     observations: Collection[Observation], places: Collection[str], end: float
 ) -> None:
-    """`places` are the names of the probes and wells. Readings never keep a case from running."""
+    """`places` are what the columns of probes and wells start with, up to their last dot."""
     for index, observation in enumerate(observations):
         if (place := observation.probe.rpartition(".")[0]) not in places:
             advice = suggestion(place, places) if places else "add it there"

@@ -1,9 +1,11 @@
 """What the tables of a case must agree on about heat."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING
 
 from poropetsc.case.errors import CaseError, Location, shown
+from poropetsc.case.expressions.tree import ONE
 from poropetsc.case.keys.modelling import Material, of_network
 from poropetsc.case.keys.scope import current
 
@@ -20,6 +22,9 @@ _NEED_HEAT = {
 _SWITCH = "thermal_conductivity and heat_capacity"
 # In 1/K. No liquid expands by as much, so such a number is in millionths or in per cent.
 _MOST_EXPANSION = 0.01
+# In J/(m^3 K). Of ground, such a number is per kilogram, or in kJ or MJ.
+_LEAST_CAPACITY = 1e4
+_ROUNDING = 1e-9
 
 
 def check_heat(case: "Case") -> None:
@@ -38,6 +43,7 @@ def check_heat(case: "Case") -> None:
         cause = f"{shown(name)} names results of heat in a case with {_SWITCH}"
         raise CaseError(f"{cause}; choose another name", "model", "networks")
     _check_exact(case)
+    current().notes += _on_sums(case)
     if case.initial.state == "steady":
         current().notes.append(
             'the state "steady" is that of the fluid; heat starts from initial.temperature'
@@ -64,19 +70,41 @@ def _check_material(material: Material, index: int) -> None:
         if of_network(material.porosity, network) is None:
             cause = "acts on the fluid in the pores, so it needs porosity; add that, or delete it"
             raise CaseError(cause, "material", index, "fluid_expansion")
-    current().notes += _on_expansion(material, f"material[{index}]")
+    current().notes += _on_properties(material, f"material[{index}]")
 
 
-def _on_expansion(material: Material, name: str) -> Iterator[str]:
+def _on_properties(material: Material, name: str) -> Iterator[str]:
     expansions = material.given(*_NEED_HEAT["material"])
     if expansions == ["solid_expansion"] and not material.dry:
         yield (
             f"{name} has no fluid_expansion, so its fluid keeps its volume as it warms. Water "
             "expands by 2e-4 per K at 20 degC and by 5e-4 at 60 degC; give that or 0, and porosity"
         )
-    for key in expansions if current().in_si else ():
-        if isinstance(value := getattr(material, key), float) and abs(value) > _MOST_EXPANSION:
+    if not current().in_si:
+        return
+    for key, network in product(expansions, current().networks):
+        value = of_network(getattr(material, key), network)
+        if isinstance(value, float) and abs(value) > _MOST_EXPANSION:
             yield f"{name}.{key} is {value:g} per K, where rock has 3e-5 and water 4e-4"
+    if isinstance(capacity := material.heat_capacity, float) and capacity < _LEAST_CAPACITY:
+        yield (
+            f"{name}.heat_capacity is {capacity:g} J/(m^3 K), where ground has about 2e6. If it is "
+            "a specific heat, multiply it by the density"
+        )
+
+
+def _on_sums(case: "Case") -> Iterator[str]:
+    """Of formulas that add to one temperature in degC another, or a multiple of it."""
+    tables = {f"boundary[{i}]": boundary.temperature for i, boundary in enumerate(case.boundary)}
+    for name, given in {"initial": case.initial.temperature, **tables}.items():
+        if isinstance(given, str):
+            share = current().share_of_zero(given)
+            is_sum = share.kind in ("+", "-") and ONE in share.operands
+            if is_sum or (share.is_number and share.content > 1 + _ROUNDING):
+                yield (
+                    f"{name}.temperature adds parameters in degC or degF, but each counts from "
+                    'absolute zero, so that "60 degC" adds 333.15. Write a difference as "60 K"'
+                )
 
 
 def _check_exact(case: "Case") -> None:

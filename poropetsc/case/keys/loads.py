@@ -28,7 +28,6 @@ from poropetsc.case.keys.readers import (
     Vector,
     Whole,
     read_under,
-    table_schema,
 )
 from poropetsc.case.keys.scope import Given, current
 from poropetsc.case.keys.section import Section, key, required
@@ -56,7 +55,8 @@ class _Leakage(Reader):
 
     def schema(self) -> Schema:
         keys = {name: reader.schema() for name, reader in LEAKAGE.items()}
-        return {"type": "object", **table_schema(keys)}
+        closed = {"required": list(keys), "additionalProperties": False}
+        return {"type": "object", "properties": keys, **closed}
 
 
 class _LeakageByNetwork(Reader):
@@ -200,6 +200,10 @@ class WellSettings(Temporary):
     clip: Annotated[bool | None, Flag()] = key(
         "Leaves out what lies outside the mesh, in place of refusing it."
     )
+
+    def name_as(self, index: int) -> str:
+        """Its own name, or else the one that it has as the case's well of that index."""
+        return self.name or f"well{index}"
 
     @model_validator(mode="after")
     def _be_complete(self) -> Self:

@@ -107,13 +107,13 @@ class Material(Temporary):
     grain_bulk: Annotated[Given | None, _MODULUS] = key(
         "Bulk modulus of the grains, with porosity; they are rigid by default."
     )
-    mobility: Annotated[Any, PerNetwork(Tensor("m^2/(Pa s)"))] = key(
+    mobility: Annotated[Any, PerNetwork(Tensor("m^2/(Pa s)", of_state=True))] = key(
         "Permeability over viscosity: a scalar, a diagonal or a full tensor."
     )
-    permeability: Annotated[Any, PerNetwork(Tensor("m^2"))] = key(
+    permeability: Annotated[Any, PerNetwork(Tensor("m^2", of_state=True))] = key(
         "Intrinsic permeability: a scalar, a diagonal or a full tensor."
     )
-    hydraulic_conductivity: Annotated[Any, PerNetwork(Tensor("m/s"))] = key(
+    hydraulic_conductivity: Annotated[Any, PerNetwork(Tensor("m/s", of_state=True))] = key(
         "Hydraulic conductivity: a scalar, a diagonal or a full tensor."
     )
     viscosity: Annotated[ByNetwork | None, PerNetwork(Steady("Pa s", POSITIVE))] = key(

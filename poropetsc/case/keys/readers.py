@@ -132,7 +132,11 @@ class Duration(Number):
 
 @dataclass(frozen=True)
 class Varying(Reader):
-    """A function of space and time. `plane_unit` is a second unit that it has in plane strain."""
+    """A function of space and time.
+
+    `plane_unit` is a second unit that it has in plane strain. A `steady` one may not use t, and
+    only one `of_state` may follow the solution, by the variables dilation and excess_pressure.
+    """
 
     unit: str = ""
     limits: Interval = ANY
@@ -225,10 +229,11 @@ class Tensor(Reader):
     """A scalar, diagonal or full matrix, whose diagonal is not negative. It cannot use t."""
 
     unit: str
+    of_state: bool = False
 
     def read(self, raw: Any) -> Any:
         diagonal, other = (
-            Steady(self.unit, limits, of_state=True) for limits in (NOT_NEGATIVE, ANY)
+            Steady(self.unit, limits, of_state=self.of_state) for limits in (NOT_NEGATIVE, ANY)
         )
         if not isinstance(raw, list):
             return diagonal.read(raw)
@@ -298,8 +303,3 @@ NETWORK = Name(_check_network)
 def read_under(key: str | int, reader: Reader, raw: Any) -> Any:
     with under(key):
         return reader.read(raw)
-
-
-def table_schema(keys: dict[str, Schema]) -> Schema:
-    """The schema of a table that has just these keys."""
-    return {"properties": keys, "required": list(keys), "additionalProperties": False}

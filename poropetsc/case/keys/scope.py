@@ -17,6 +17,7 @@ from poropetsc.case.data.forms import FORMS, read_form
 from poropetsc.case.errors import CaseError, listing, shown, under
 from poropetsc.case.expressions import parsing, tree
 from poropetsc.case.expressions.arrays import MeshArray
+from poropetsc.case.expressions.calculus import differentiate
 from poropetsc.case.expressions.dimensional import Dimensioned, analyse, common
 from poropetsc.case.expressions.grids import Grid
 from poropetsc.case.expressions.state import STATE, STATE_TERMS, state_in
@@ -69,6 +70,7 @@ class Scope:
     passed_over_units: bool = False
     sheets: dict[tuple[Path, str | int | None], Sheet] = field(default_factory=dict)
     data: dict[str, Tabulated] = field(default_factory=dict)
+    _written: dict[str, Any] = field(default_factory=dict)
     _trees: dict[str, tree.Node] = field(default_factory=dict)
     _terms: dict[str, Dimensioned] = field(default_factory=dict)
     _uses: dict[str, list[str]] = field(default_factory=dict)
@@ -78,7 +80,7 @@ class Scope:
 
         Their numbers keep their dimensions, so that defining them again loses nothing.
         """
-        self.parameters = dict(parameters)
+        self._written, self.parameters = parameters, dict(parameters)
         self._uses = {name: _used(raw, parameters) for name, raw in parameters.items()}
         for name in _in_order_of_use(self._uses):
             with under(name):
@@ -183,6 +185,21 @@ class Scope:
             reasons = self._reasons(self._uses[given])
             return f"the parameter {given} is {self.dimension(given)}{reasons}"
         return f"{_subject(given)} is {self.dimension(given)}{self._reasons(given)}"
+
+    def share_of_zero(self, text: str) -> tree.Node:
+        """How often an expression holds the 273.15 of the parameters that are in degC or degF.
+
+        That is its derivative by the zero of their scale: 1 for a temperature, 0 for a difference.
+        """
+        trees = STATE | self._trees
+        for name in self._trees:
+            if not isinstance(raw := self._written[name], str):
+                continue
+            if units.is_quantity(raw):
+                trees[name] += tree.variable("zero") * units.has_offset(raw)
+            elif self._uses[name]:
+                trees[name] = parsing.parse(raw, trees)
+        return differentiate(parsing.parse(text, trees), "zero")
 
     def path(self, raw: Any) -> Path:
         """Make a path absolute. Backslashes are Windows' separators, unless the file has them."""

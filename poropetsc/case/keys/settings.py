@@ -1,16 +1,13 @@
 """The tables of a case that say how to solve: elements, time, solver and output."""
 
 import math
-from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from poropetsc.case.errors import CaseError, shown
-from poropetsc.case.keys.answers import Coulomb, Polyline, ShownUnits, check_coulomb_network
-from poropetsc.case.keys.ground import WATER_UNIT_WEIGHT
-from poropetsc.case.keys.modelling import Material, Model
+from poropetsc.case.keys.answers import Coulomb, Polyline, ShownUnits
 from poropetsc.case.keys.names import FIELDS, check_option_name, check_probe_name
 from poropetsc.case.keys.readers import (
     Duration,
@@ -143,27 +140,9 @@ class Output(Section):
             self.__dict__["times"] = tuple(sorted(set(self.times)))
         if "coulomb" in self.fields:
             self.fill("coulomb", Coulomb())
-        if self.coulomb:
-            check_coulomb_network(self.coulomb)
+        if self.coulomb and not self.coulomb.network and len(networks := current().networks) > 1:
+            cause = "does not say whose pressure acts on the plane"
+            raise CaseError(f'{cause}; add network = "{networks[0]}"', "coulomb")
         implied = ("coulomb",) if self.coulomb else ()
         self.__dict__["fields"] = tuple(dict.fromkeys(self.fields + implied))
         return self
-
-
-def settle_output(output: Output, model: Model, materials: Sequence[Material]) -> None:
-    """Check what depends on the whole case, once `settle_ground` has had its say."""
-    scope = current()
-    weighs = any(model.gravity or ()) and not all(material.dry for material in materials)
-    if "head" in output.fields and not weighs and model.water_unit_weight is None:
-        if not scope.in_si:
-            raise CaseError(
-                'is missing, but the field "head" needs it, since no value has a unit to show '
-                "that the case is in SI; add it, as 9810 for N and m or 9.81 for kN and m",
-                *("model", "water_unit_weight"),
-            )
-        model.fill("water_unit_weight", WATER_UNIT_WEIGHT)
-    if output.units and not scope.in_si:
-        scope.notes.append(
-            "output.units converts from m, Pa and s, but no value has a unit to show that the case "
-            "is in SI. If it is not, delete the key and name its units with `plot --units`"
-        )

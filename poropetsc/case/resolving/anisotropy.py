@@ -9,7 +9,7 @@ import numpy as np
 
 from poropetsc.case.expressions.points import Points
 from poropetsc.case.resolving.entries import Entry
-from poropetsc.case.values import Value, constant
+from poropetsc.case.values import Value, at_place, constant
 from poropetsc.exceptions import InputError
 
 Scalar = TypeVar("Scalar", Value, np.ndarray)
@@ -118,13 +118,14 @@ class Anisotropy:
                 "lateral over the axial strain under a stress along the axis; the other ratio is "
                 "this one times young / anisotropy.young"
             )
-        place = _at(x.x[worst], (*self.in_plane, *self.along))
+        place = at_place(x.x[worst], (*self.in_plane, *self.along))
         raise InputError(
             f"{self.key}: the stiffness is not positive definite{place}. With {found}, {cure}"
         )
 
     def without_direction(self, point: np.ndarray) -> InputError:
-        return InputError(f"{self.key}.axis: is zero{_at(point, self.axis)}; give it a direction")
+        place = at_place(point, self.axis)
+        return InputError(f"{self.key}.axis: is zero{place}; give it a direction")
 
     @property
     def _margin(self) -> Value:
@@ -175,8 +176,3 @@ def _axis(entry: Entry) -> tuple[Value, ...]:
             "give two components, or [0, 0, 1], or mesh it in 3D"
         )
     return x, y, z
-
-
-def _at(point: np.ndarray, values: Sequence[Value]) -> str:
-    varies = any(value.varies_in_space for value in values)
-    return f" at ({', '.join(f'{c:g}' for c in point)})" if varies else ""

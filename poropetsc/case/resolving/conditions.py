@@ -1,6 +1,6 @@
 """Boundary conditions, sources and wells in the one form that the equations use."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
@@ -10,7 +10,8 @@ from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.loads import COMPONENTS, LEAKAGE
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.entries import Entry
-from poropetsc.case.resolving.screens import ByEntry, Screen
+from poropetsc.case.resolving.screens import Screen
+from poropetsc.case.resolving.water import Groundwater
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 
@@ -44,14 +45,12 @@ class Condition:
         return bool(self.traction or self.normal_traction or self.plate_force)
 
     @classmethod
-    def resolve(cls, entry: Entry, pressure_of: Callable[[Entry, int], Value]) -> Self:
-        """`pressure_of(head, network)` converts a head."""
-        given = enumerate(zip(entry["head"].networks(), entry["pressure"].networks(), strict=True))
+    def resolve(cls, entry: Entry, groundwater: Groundwater) -> Self:
         return cls(
             key=entry.key,
             on=entry["on"].held,
             displacement=_displacement(entry),
-            pressure=tuple(pressure_of(h, i) if h else p.optional() for i, (h, p) in given),
+            pressure=groundwater.fixed_pressures(entry),
             flux=entry["flux"].by_network(),
             leakage=tuple(map(_leakage, entry["leakage"].networks())),
             roller=entry["roller"].held,
@@ -89,10 +88,9 @@ class Well:
     screen: Screen | None = None
 
     @classmethod
-    def resolve(cls, entry: Entry, pressure_of: ByEntry, column: ByEntry) -> Self:
-        """The two functions are those of `Screen.resolve`."""
+    def resolve(cls, entry: Entry, groundwater: Groundwater) -> Self:
         if entry["radius"]:
-            screen = Screen.resolve(entry, pressure_of, column)
+            screen = Screen.resolve(entry, groundwater)
             return cls(entry.key, screen.path[0], (None,) * len(screen.rate), screen)
         at = entry["at"].point()
         rates = tuple(rate and rate.at_point(at) for rate in entry["rate"].by_network())

@@ -26,6 +26,8 @@ class Setting:
 class Entry:
     """A place in a case and what it holds, which is None if it was left out.
 
+    Indexing leads further in, as in `root["material"][0]["young"]`, and keeps track of the place,
+    so that every value and every error names its key. An entry that was left out is false.
     `reader` is the one that read its single values, and knows their units and limits.
     """
 

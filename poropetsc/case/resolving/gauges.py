@@ -8,8 +8,7 @@ import numpy as np
 
 from poropetsc.case.keys.answers import Coulomb
 from poropetsc.case.resolving.entries import Entry
-from poropetsc.case.resolving.media import Medium
-from poropetsc.case.resolving.water import Water
+from poropetsc.case.resolving.water import Groundwater, Water
 from poropetsc.case.values import Value
 
 
@@ -34,15 +33,11 @@ class Gauges:
     fault: Fault | None = None
 
     @classmethod
-    def resolve(cls, output: Entry, water: Water, media: Sequence[Medium]) -> Self:
-        for name in output["lines"].held:
-            output["lines"][name][0].point()  # refuses another dimension
-        weights = []
-        if "head" in output["fields"].held:
-            fluids = [m.fluid_density for m in media if m.fluid_density and not m.dry]
-            for index in range(len(output.setting.scope.networks)):
-                weights.append(water.weight([fluid[index] for fluid in fluids], output["fields"]))
-        return cls(tuple(weights), _fault(output["coulomb"], water) if output["coulomb"] else None)
+    def resolve(cls, output: Entry, groundwater: Groundwater) -> Self:
+        fields, coulomb = output["fields"], output["coulomb"]
+        networks = range(len(groundwater.densities)) if "head" in fields.held else ()
+        weights = tuple(groundwater.weight(network, fields) for network in networks)
+        return cls(weights, _fault(coulomb, groundwater.water) if coulomb else None)
 
 
 def _fault(entry: Entry, water: Water) -> Fault:

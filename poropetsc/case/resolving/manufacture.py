@@ -3,19 +3,21 @@
 -div(s0 + 2 mu eps(u) + (lambda div u - sum alpha_i p_i) I) = f + rho g
 d/dt (alpha_i div u + c_i p_i) + div q_i + sum rate_ij (p_i - p_j) = g_i
 q_i = -K_i (grad p_i - rho_i g)
+C dT/dt - div(K grad T) = Q
 
-An anisotropic solid adds its terms in the axis to the stress and to the content.
+An anisotropic solid adds its terms in the axis to the stress and to the content, and so does heat.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product, starmap
 
-from poropetsc.case.expressions.state import DILATION, EXCESS_PRESSURE, at_start, with_state
+from poropetsc.case.expressions.evaluation import at_start
+from poropetsc.case.expressions.state import DILATION, EXCESS_PRESSURE, with_state
 from poropetsc.case.expressions.tree import AXES, variable
 from poropetsc.case.resolving.anisotropy import Anisotropy
 from poropetsc.case.resolving.conditions import Source
-from poropetsc.case.resolving.heat import Heating
+from poropetsc.case.resolving.heat import Heating, Thermal
 from poropetsc.case.resolving.media import Matrix, Medium
 from poropetsc.case.values import Value, constant
 
@@ -24,23 +26,39 @@ _RADIUS = Value(variable("x"))
 
 @dataclass(frozen=True)
 class Manufacture:
+    """Puts the exact fields into the equations above, and takes what is left as the sources."""
+
     key: str
     displacement: tuple[Value, ...]
     pressure: tuple[Value, ...]
     effective_stress: Matrix | None
     gravity: tuple[float, ...] | None
     axisymmetric: bool
-    heating: Heating | None = None
+    heating: Heating | None
 
     def source(self, medium: Medium) -> Source:
-        """The body force and fluid sources within one medium."""
+        """The body force and the sources of fluid and heat within one medium."""
         axes, networks = range(len(self.displacement)), range(len(self.pressure))
         force = tuple(replace(self._force(medium, i), key=self.key) for i in axes)
         fluid = tuple(replace(self._fluid(medium, i), key=self.key) for i in networks)
-        heat = None
-        if self.heating:
-            heat = self.heating.source(medium.thermal, axisymmetric=self.axisymmetric)
+        heat = self._heat(medium.thermal) if medium.thermal else None
         return Source(self.key, medium.region, force, fluid, heat)
+
+    @property
+    def _temperature(self) -> Value:
+        assert self.heating and self.heating.exact
+        return self.heating.exact
+
+    @property
+    def _warming(self) -> Value:
+        assert self.heating
+        return self._temperature - self.heating.initial
+
+    def _heat(self, thermal: Thermal) -> Value:
+        temperature = self._temperature
+        inflow = [_dot(row, self._gradient(temperature)) for row in thermal.conductivity]
+        source = thermal.capacity * temperature.derivative("t") - self._divergence(inflow)
+        return replace(source, key=temperature.key)
 
     def _force(self, medium: Medium, i: int) -> Value:
         row = [self._stress(medium, i, j) for j in range(len(self.displacement))]
@@ -59,8 +77,8 @@ class Manufacture:
         if solid := medium.anisotropy:
             stress += self._axial_stress(solid, i, j)
             stress -= solid.projector(i, j) * _dot(_biot_excess(medium), self.pressure)
-        if self.heating:
-            stress -= _stress_of_swelling(medium, i, j) * self.heating.dilation(medium.thermal)
+        if thermal := medium.thermal:
+            stress -= _stress_of_swelling(medium, i, j) * thermal.solid_expansion * self._warming
         return stress + self.effective_stress[i][j] if self.effective_stress else stress
 
     def _axial_stress(self, solid: Anisotropy, i: int, j: int) -> Value:
@@ -90,10 +108,9 @@ class Manufacture:
         content = medium.biot[i] * self._divergence(self.displacement) + medium.storage[i] * p[i]
         if solid := medium.anisotropy:
             content += _biot_excess(medium)[i] * self._stretch(solid)
-        if self.heating:
+        if thermal := medium.thermal:
             mean = medium.biot[i] + (_biot_excess(medium)[i] / 3 if medium.anisotropy else 0)
-            content -= mean * self.heating.dilation(medium.thermal)
-            content -= self.heating.expelled(medium.thermal, i)
+            content -= (mean * thermal.solid_expansion + thermal.beyond_solid[i]) * self._warming
         source = content.derivative("t") + self._divergence(self._flux(medium, i))
         for first, second, rate in medium.exchange:
             if i in (first, second):
@@ -101,7 +118,7 @@ class Manufacture:
         return source
 
     def _flux(self, medium: Medium, i: int) -> list[Value]:
-        drive = [self.pressure[i].derivative(axis) for axis in AXES[: len(self.displacement)]]
+        drive = self._gradient(self.pressure[i])
         if self.gravity and medium.fluid_density:
             weight = (medium.fluid_density[i] * g for g in self.gravity)
             drive = [slope - pull for slope, pull in zip(drive, weight, strict=True)]
@@ -116,6 +133,9 @@ class Manufacture:
             tuple(replace(value, tree=with_state(value.tree, state)) for value in row)
             for row in medium.mobility_law[i]
         )
+
+    def _gradient(self, field: Value) -> list[Value]:
+        return [field.derivative(axis) for axis in AXES[: len(self.displacement)]]
 
     def _divergence(self, vector: Sequence[Value]) -> Value:
         slopes = (part.derivative(axis) for part, axis in zip(vector, AXES, strict=False))

@@ -1,6 +1,6 @@
 """Materials in the one form that the equations use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from poropetsc.case.resolving.entries import Entry
 from poropetsc.case.resolving.heat import Thermal
 from poropetsc.case.resolving.storage import Bound, resolve_storage
 from poropetsc.case.resolving.water import Water
-from poropetsc.case.values import Value, combine, constant
+from poropetsc.case.values import Value, at_place, combine, constant
 from poropetsc.exceptions import InputError
 
 Matrix = tuple[tuple[Value, ...], ...]
@@ -76,11 +76,8 @@ class Medium:
         x = Points.of(points).flat()
         for value in self.as_written:
             value(_sample(x, value))
-        _check_elasticity(self, _sample(x, *self.elastic_data))
-        for matrix in self.conductors:
-            _check_mobility(matrix, _sample(x, *(value for row in matrix for value in row)))
-        for bound in self.bounds:
-            _check_bound(bound, _sample(x, bound.measure, bound.limit))
+        for values, check in _checks(self):
+            check(_sample(x, *values))
 
 
 def resolve_medium(entry: Entry, water: Water) -> Medium:
@@ -117,7 +114,9 @@ def resolve_medium(entry: Entry, water: Water) -> Medium:
     medium = medium if medium.dry else _with_pores(medium, entry, water)
     if conductivity := entry["thermal_conductivity"]:
         medium = replace(medium, thermal=Thermal.resolve(entry, _matrix(conductivity)))
-    _check_constants(medium, Points(np.zeros((1, dim))))
+    for values, check in _checks(medium):
+        if not any(value.varies_in_space for value in values):  # and so needs no mesh
+            check(Points(np.zeros((1, dim))))
     return medium
 
 
@@ -225,21 +224,18 @@ def _sample(x: Points, *values: Value) -> Points:
     return x if any(value.varies_in_space for value in values) else x[:1]
 
 
-def _check_constants(medium: Medium, origin: Points) -> None:
-    """Check what is the same everywhere, which needs no mesh."""
-    if not any(value.varies_in_space for value in medium.elastic_data):
-        _check_elasticity(medium, origin)
+def _checks(medium: Medium) -> Iterator[tuple[Sequence[Value], Callable[[Points], None]]]:
+    """The conditions on several values together: those values, and what checks them at points."""
+    yield medium.elastic_data, partial(_check_elasticity, medium)
     for matrix in medium.conductors:
-        if not any(value.varies_in_space for row in matrix for value in row):
-            _check_mobility(matrix, origin)
+        yield [value for row in matrix for value in row], partial(_check_conductor, matrix)
     for bound in medium.bounds:
-        if not (bound.measure.varies_in_space or bound.limit.varies_in_space):
-            _check_bound(bound, origin)
+        yield (bound.measure, bound.limit), partial(_check_bound, bound)
 
 
 def _check_bound(bound: Bound, x: Points) -> None:
     if (bad := bound.violations(x)).any():
-        place = _at(x, bad.argmax(), bound.measure, bound.limit)
+        place = at_place(x.x[bad.argmax()], (bound.measure, bound.limit))
         raise InputError(bound.complaint(x[bad.argmax()], place))
 
 
@@ -256,12 +252,12 @@ def _check_elasticity(medium: Medium, x: Points) -> None:
         worst = bad.argmax()
         raise InputError(
             f"{medium.shear.key} give a shear modulus of {shear[worst]:g} and a bulk modulus of "
-            f"{bulk[worst]:g}{_at(x, worst, medium.lame, medium.shear)}; "
+            f"{bulk[worst]:g}{at_place(x.x[worst], (medium.lame, medium.shear))}; "
             "choose them so that both are positive and finite"
         )
 
 
-def _check_mobility(matrix: Matrix, x: Points) -> None:
+def _check_conductor(matrix: Matrix, x: Points) -> None:
     entries = [value for row in matrix for value in row]
     dim = len(matrix)
     if all(matrix[i][j].is_zero for i in range(dim) for j in range(dim) if i != j):
@@ -272,15 +268,10 @@ def _check_mobility(matrix: Matrix, x: Points) -> None:
         bad = ~_is_semidefinite(np.stack([value(x) for value in entries], -1).reshape(-1, dim, dim))
         cure = "is not a possible tensor{}; make it symmetric, with no negative eigenvalue"
     if bad.any():
-        raise InputError(f"{entries[0].key}: {cure.format(_at(x, bad.argmax(), *entries))}")
+        raise InputError(f"{entries[0].key}: {cure.format(at_place(x.x[bad.argmax()], entries))}")
 
 
 def _is_semidefinite(matrices: np.ndarray) -> np.ndarray:
     slack = _ROUNDING * np.abs(matrices).max(axis=(1, 2), initial=0)
     skew = np.abs(matrices - matrices.swapaxes(1, 2)).max(axis=(1, 2), initial=0)
     return (skew <= slack) & (np.linalg.eigvalsh(matrices)[:, 0] >= -slack)
-
-
-def _at(points: Points, index: np.intp, *values: Value) -> str:
-    varies = any(value.varies_in_space for value in values)
-    return f" at ({', '.join(f'{c:g}' for c in points.x[index])})" if varies else ""

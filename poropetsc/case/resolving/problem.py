@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TypeVar
 
 from poropetsc.case.expressions.tree import AXES
@@ -16,10 +15,9 @@ from poropetsc.case.resolving.manufacture import Manufacture
 from poropetsc.case.resolving.media import Matrix, Medium, resolve_medium
 from poropetsc.case.resolving.onset import delayed_condition, delayed_source
 from poropetsc.case.resolving.schedule import Period, periods_of, within_lifetime
-from poropetsc.case.resolving.screens import check_names, water_column
-from poropetsc.case.resolving.water import Water
+from poropetsc.case.resolving.water import Groundwater, Water
 from poropetsc.case.schema import Case
-from poropetsc.case.values import Value, constant
+from poropetsc.case.values import Value
 
 Load = TypeVar("Load")
 
@@ -103,9 +101,9 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         )
         for index, entry in enumerate(root["material"].items())
     )
-    of_head = partial(_pressure_of_head, root["initial"], water, media)
-    column = partial(water_column, root["initial"], water, partial(_fluid_densities, media))
-    check_names(root["well"].items(), probes.held)
+    groundwater = Groundwater(water, _fluid_densities(media), root["initial"])
+    for name in case.output.lines:
+        root["output"]["lines"][name][0].point()  # refuses another dimension
     heaters = _loads(root["well"], period, Heater.resolve, "heat")
     problem = Problem(
         dim=dim,
@@ -113,13 +111,13 @@ def resolve(case: Case, dim: int, period: Period | None = None) -> Problem:
         networks=case.model.networks,
         gravity=water.gravity,
         media=tuple(medium for medium in media if period.has(case.material[medium.index])),
-        conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, of_head)),
+        conditions=_loads(root["boundary"], period, lambda e: Condition.resolve(e, groundwater)),
         sources=_loads(root["source"], period, Source.resolve),
-        wells=_loads(root["well"], period, lambda e: Well.resolve(e, of_head, column), *FLUID_KEYS),
-        initial=_initial(root["initial"], water, media),
+        wells=_loads(root["well"], period, lambda e: Well.resolve(e, groundwater), *FLUID_KEYS),
+        initial=_initial(root["initial"], groundwater),
         exact=_exact(root["exact"]),
         probes={name: probes[name].point() for name in probes.held},
-        gauges=Gauges.resolve(root["output"], water, media),
+        gauges=Gauges.resolve(root["output"], groundwater),
         period=period,
         is_initial=period.initial and case.initial.earlier_run is None,
         heating=Heating.resolve(root, heaters) if case.has_heat else None,
@@ -144,27 +142,15 @@ def _loads(
     return tuple(within_lifetime(read(entry), entry.held) for entry in chosen)
 
 
-def _fluid_densities(media: tuple[Medium, ...], network: int) -> list[Value]:
-    return [m.fluid_density[network] for m in media if m.fluid_density and not m.dry]
+def _fluid_densities(media: tuple[Medium, ...]) -> list[list[Value]]:
+    fluids = [medium.fluid_density for medium in media if medium.fluid_density and not medium.dry]
+    return [[fluid[network] for fluid in fluids] for network in range(len(media[0].biot))]
 
 
-def _pressure_of_head(
-    initial: Entry, water: Water, media: tuple[Medium, ...], head: Entry, network: int
-) -> Value:
-    above = initial["pressure"].by_network()[network]
-    table = initial["water_table"].optional() if not above or above.is_zero else None
-    return water.pressure_of(head, _fluid_densities(media, network), table)
-
-
-def _initial(entry: Entry, water: Water, media: tuple[Medium, ...]) -> Initial:
-    pressure = tuple(value or constant(0) for value in entry["pressure"].by_network())
-    if table := entry["water_table"]:
-        pressure = tuple(
-            water.hydrostatic(table, _fluid_densities(media, network), above)
-            for network, above in enumerate(pressure)
-        )
+def _initial(entry: Entry, groundwater: Groundwater) -> Initial:
+    pressure = tuple(map(groundwater.initial_pressure, range(len(groundwater.densities))))
     stress = _stress(entry["effective_stress"]) if entry["effective_stress"] else None
-    return Initial(entry["state"].held, pressure, stress, table.optional())
+    return Initial(entry["state"].held, pressure, stress, entry["water_table"].optional())
 
 
 def _stress(entry: Entry) -> Matrix:
@@ -185,15 +171,12 @@ def _exact(entry: Entry) -> Exact | None:
 
 def _manufactured(problem: Problem, exact: Exact, key: str) -> Problem:
     u, p = exact.displacement, exact.pressure
-    stress = problem.initial.effective_stress
-    manufacture = Manufacture(key, u, p, stress, problem.gravity, problem.axisymmetric)
-    manufacture, none = replace(manufacture, heating=problem.heating), (None,) * len(p)
+    stress, heating, none = problem.initial.effective_stress, problem.heating, (None,) * len(p)
+    manufacture = Manufacture(key, u, p, stress, problem.gravity, problem.axisymmetric, heating)
     faces = Condition(key, None, displacement=u, pressure=p, flux=none, leakage=none)
     return replace(
         problem,
-        conditions=(
-            replace(faces, temperature=problem.heating.exact) if problem.heating else faces,
-        ),
+        conditions=(replace(faces, temperature=heating.exact if heating else None),),
         sources=tuple(map(manufacture.source, problem.media)),
         initial=replace(problem.initial, pressure=p),
     )

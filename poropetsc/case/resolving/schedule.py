@@ -11,7 +11,7 @@ import numpy as np
 from poropetsc.case.errors import listing
 from poropetsc.case.expressions import tree
 from poropetsc.case.expressions.tables import Table
-from poropetsc.case.expressions.tree import Node, apply, fold, number, variable
+from poropetsc.case.expressions.tree import Node, apply, number, rewrite, variable
 from poropetsc.case.keys.lifetime import SAME_CHANGE, Temporary
 from poropetsc.case.schema import Case
 from poropetsc.case.values import Value
@@ -98,21 +98,22 @@ def changes(case: Case, periods: list[Period], period: Period) -> list[str]:
 
 
 def within_lifetime(item: Resolved, table: Temporary) -> Resolved:
-    """Hold t still outside the lifetime, where a formula like sqrt(t - start) has no value."""
+    """Hold t still outside the lifetime, where a formula like sqrt(t - start) has no value.
+
+    `item` is a resolved table of any kind, and every `Value` within it is changed.
+    """
     if table.start is None and table.stop is None:
         return item
     clock = variable("t")
     for bound, operation in zip(table.lifetime, ("max", "min"), strict=True):
         clock = apply(operation, clock, number(bound)) if math.isfinite(bound) else clock
 
-    def rule(node: Node, operands: list[Node]) -> Node:
-        if node is variable("t"):
-            return clock
-        return apply(node.kind, *operands) if operands and node.in_time else node
+    def on_clock(leaf: Node) -> Node:
+        return clock if leaf is variable("t") else leaf
 
     def held(part: Any) -> Any:
         if isinstance(part, Value):
-            return replace(part, tree=fold(part.tree, rule))
+            return replace(part, tree=rewrite(part.tree, ["t"], on_clock))
         if type(part) is tuple:
             return tuple(map(held, part))
         if is_dataclass(part) and not isinstance(part, type):

@@ -1,21 +1,19 @@
 """Wells and drains that have a radius."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from poropetsc.case.errors import shown
 from poropetsc.case.expressions.tree import AXES
 from poropetsc.case.keys.modelling import of_network
 from poropetsc.case.resolving.entries import Entry
-from poropetsc.case.resolving.water import Water
+from poropetsc.case.resolving.water import Groundwater
 from poropetsc.case.schema import Case
-from poropetsc.case.values import Value, combine, constant
+from poropetsc.case.values import Value, constant
 
-Points = tuple[tuple[float, ...], ...]
-ByEntry = Callable[[Entry, int], Value]  # of an entry and a network
+Coordinates = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -32,8 +30,8 @@ class Screen:
     """
 
     name: str
-    path: Points
-    offsets: Points
+    path: Coordinates
+    offsets: Coordinates
     radius: float
     skin: float
     spacing: float | None
@@ -43,16 +41,12 @@ class Screen:
     clip: bool = False
 
     @classmethod
-    def resolve(cls, entry: Entry, pressure_of: ByEntry, column: ByEntry) -> Self:
-        """`pressure_of(head, network)` converts a head, and `column` is a `water_column`."""
-        points = entry["path"].items() if entry["path"] else [entry["at"]]
-        path, offsets = tuple(point.point() for point in points), offsets_of(entry["repeat"])
+    def resolve(cls, entry: Entry, groundwater: Groundwater) -> Self:
+        path, offsets = path_of(entry), offsets_of(entry["repeat"])
         _check_geometry(entry, path)
-        given = enumerate(zip(entry["head"].networks(), entry["pressure"].networks(), strict=True))
-        pressure = tuple(pressure_of(h, i) if h else p.optional() for i, (h, p) in given)
-        rate = entry["rate"].by_network()
+        rate, pressure = entry["rate"].by_network(), groundwater.fixed_pressures(entry)
         return cls(
-            name=_name(entry),
+            name=entry.held.name_as(entry.location[-1]),
             path=path,
             offsets=offsets,
             radius=entry["radius"].held,
@@ -61,7 +55,7 @@ class Screen:
             rate=rate,
             pressure=pressure,
             column=tuple(
-                column(entry, i) if rate[i] or pressure[i] else constant(0)
+                groundwater.column(entry, i) if rate[i] or pressure[i] else constant(0)
                 for i in range(len(rate))
             ),
             clip=bool(entry["clip"].held),
@@ -84,38 +78,6 @@ class Screen:
         return bool(axes and (value.arrays or axes & value.tree.variables))
 
 
-def water_column(
-    initial: Entry, water: Water, densities: Callable[[int], list[Value]], well: Entry, network: int
-) -> Value:
-    """Over a water table that has no suction above it, the well has none either."""
-    found = densities(network)
-    if water.gravity is None or not found:
-        return constant(0)
-    if len(set(found)) > 1 or found[0].varies_in_space:
-        if water.unit_weight is None:
-            cause = "needs one weight for the fluid in it, but fluid_density varies"
-            raise well.error(f"{cause}; give model.water_unit_weight")
-        weight = constant(water.unit_weight)
-    else:
-        weight = found[0] * water.g
-    above, table = initial["pressure"].by_network()[network], initial["water_table"].optional()
-    if table is None or (above and not above.is_zero):
-        return -weight * water.elevation
-    return -weight * combine("min", water.elevation, table)
-
-
-def check_names(wells: Sequence[Entry], probes: Collection[str]) -> None:
-    """Refuse names whose columns could not be told apart."""
-    taken = set()
-    for well in (well for well in wells if well["radius"]):
-        name = _name(well)
-        if name in taken:
-            raise well["name"].error(f"another well is called {shown(name)}; choose another name")
-        if name in probes and {"pressure", "rate"} & set(well.setting.scope.networks):
-            raise well["name"].error(f"a probe is called {shown(name)}; choose another name")
-        taken.add(name)
-
-
 def column_prefixes(case: Case) -> Iterator[str]:
     """What `.pressure` and `.rate` follow in the columns of the wells of all stages."""
     networks = case.model.networks
@@ -123,22 +85,19 @@ def column_prefixes(case: Case) -> Iterator[str]:
         for index, well in enumerate(case.well):
             drives = (of_network(drive, network) for drive in (well.rate, well.pressure, well.head))
             if well.radius and any(drive is not None for drive in drives):
-                yield column_prefix(_or_default(well.name, index), network, networks)
+                yield column_prefix(well.name_as(index), network, networks)
 
 
 def column_prefix(well: str, network: str, networks: Sequence[str]) -> str:
     return f"{well}.{network}" if len(networks) > 1 else well
 
 
-def _or_default(name: str | None, index: int | str) -> str:
-    return name or f"well{index}"
+def path_of(well: Entry) -> Coordinates:
+    return tuple(p.point() for p in (well["path"].items() if well["path"] else [well["at"]]))
 
 
-def _name(well: Entry) -> str:
-    return _or_default(well["name"].held, well.location[-1])
-
-
-def offsets_of(repeat: Entry) -> Points:
+def offsets_of(repeat: Entry) -> Coordinates:
+    """Those of all wells in the grid that the rows of `repeat` span, starting with zero."""
     dim = repeat.setting.dim
     offsets = np.zeros((1, dim))
     for row in repeat.items() if repeat else ():
@@ -152,7 +111,7 @@ def offsets_of(repeat: Entry) -> Points:
     return tuple(map(tuple, offsets.tolist()))
 
 
-def _check_geometry(well: Entry, path: Points) -> None:
+def _check_geometry(well: Entry, path: Coordinates) -> None:
     setting = well.setting
     is_row = setting.dim == 2 and not setting.axisymmetric and len(path) > 1
     if well["spacing"] and not is_row:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from poropetsc.case.expressions.points import Points
-from poropetsc.case.keys.ground import WATER_BULK
 from poropetsc.case.resolving.anisotropy import Anisotropy
 from poropetsc.case.resolving.entries import Entry
 from poropetsc.case.values import Value, combine, constant
@@ -65,7 +64,7 @@ def resolve_storage(
         return _not_negative(given.value() / weight - skeleton, given), bound
     if own("storage") or not (given := own("porosity")):
         return own("storage").optional() or constant(0), None
-    porosity, fluid = given.value(), own("fluid_bulk").optional() or constant(WATER_BULK)
+    porosity, fluid = given.value(), own("fluid_bulk").value()
     if not (grains := entry["grain_bulk"].optional()):
         return porosity / fluid, None
     if isinstance(solid, Anisotropy):

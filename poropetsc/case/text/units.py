@@ -93,6 +93,11 @@ def convert_any(text: str, names: Collection[str]) -> float:
     raise CaseError(f"{shown(text)} is ambiguous; write {choices}")
 
 
+def has_offset(text: str) -> bool:
+    """Whether a quantity's unit has a zero of its own, as degC has."""
+    return any(reading.offset for reading in _readings_of(text))
+
+
 def is_unit(spelling: str) -> bool:
     """Whether `spelling` is a unit, even if an ambiguous one."""
     try:
