@@ -93,3 +93,14 @@ def test_a_sum_of_temperatures_in_celsius_is_warned_of(formula, noted):
 def test_a_thermal_property_in_another_unit_is_warned_of(keys, said):
     (note,) = case_with(model=TWO, material=[CONDUCTING | keys]).notes
     assert said in note
+
+
+@pytest.mark.parametrize(("initial", "noted"), [(20, True), ("20 degC", False)])
+def test_readings_on_another_scale_than_the_initial_temperature_are_warned_of(initial, noted):
+    case = case_with(
+        material=[CONDUCTING],
+        initial={"temperature": initial},
+        output={"probes": {"A": [0, 0]}},
+        observation=[{"probe": "A.temperature", "table": {"table": ROWS, "unit": "degC"}}],
+    )
+    assert ["give both with units" in note for note in case.notes] == [True] * noted

@@ -143,9 +143,12 @@ def test_what_is_ambiguous_is_refused_with_its_cause_and_its_key(tmp_path, text,
         ("time,load\n(h),(bar)", 3600, 1e5),
         ("days,kPa\n-,-", DAY, 1e3),
         ("time,strain (%)", 1, 0.01),
+        ("time,E (daN/cm2)\n-,-", 1, 1e5),
+        ("time,power_kW", 1, 1e3),
+        ("time,flux_mW_m2", 1, 1e-3),
         *(
             (f"t,{name}", 1, 1)
-            for name in ("h", "s", "load_min", "well A", "pump L", "101", "f (-)")
+            for name in ("h", "s", "load_min", "well A", "pump L", "well W", "MW", "101", "f (-)")
         ),
     ],
 )
@@ -156,6 +159,13 @@ def test_units_are_found_in_any_usual_spelling_and_only_there(tmp_path, header, 
     found = case.resolved()["parameters"]["a"]["table"]
     assert found[1] == pytest.approx([2 * seconds, 3 * factor], rel=1e-5)
     assert not case.notes
+
+
+@pytest.mark.parametrize("header", ["T (°C)\n,-", "T_degC", "Temp°C", "Temperature in °C"])
+def test_a_header_in_celsius_gives_kelvins(tmp_path, header):
+    table = {"table": saved(tmp_path, f"time,{header}\n0,0\n2,30\n")}
+    case = case_with(parameters={"a": table}, time={"end": "1 day", "steps": 1})
+    assert case.parameters["a"].values == pytest.approx([273.15, 303.15])
 
 
 def test_a_header_gives_its_dimension_to_a_parameter(tmp_path):

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from poropetsc.case.errors import CaseError, Location, shown
 from poropetsc.case.expressions.tree import ONE
 from poropetsc.case.keys.modelling import Material, of_network
@@ -24,6 +26,7 @@ _SWITCH = "thermal_conductivity and heat_capacity"
 _MOST_EXPANSION = 0.01
 # In J/(m^3 K). Of ground, such a number is per kilogram, or in kJ or MJ.
 _LEAST_CAPACITY = 1e4
+_OTHER_SCALE = 200.0  # degrees between a reading and the initial temperature
 _ROUNDING = 1e-9
 
 
@@ -43,7 +46,7 @@ def check_heat(case: "Case") -> None:
         cause = f"{shown(name)} names results of heat in a case with {_SWITCH}"
         raise CaseError(f"{cause}; choose another name", "model", "networks")
     _check_exact(case)
-    current().notes += _on_sums(case)
+    current().notes += [*_on_sums(case), *_on_readings(case)]
     if case.initial.state == "steady":
         current().notes.append(
             'the state "steady" is that of the fluid; heat starts from initial.temperature'
@@ -104,6 +107,20 @@ def _on_sums(case: "Case") -> Iterator[str]:
                 yield (
                     f"{name}.temperature adds parameters in degC or degF, but each counts from "
                     'absolute zero, so that "60 degC" adds 333.15. Write a difference as "60 K"'
+                )
+
+
+def _on_readings(case: "Case") -> Iterator[str]:
+    """A file's header converts degC to kelvin, though the case's plain numbers may be degC."""
+    initial = current().translate(case.initial.temperature or 0.0)
+    for index, entry in enumerate(case.observation):
+        if initial.is_number and entry.probe.endswith(".temperature"):
+            gap = np.abs(entry.factor * entry.table.values - initial.content).min()
+            if gap > _OTHER_SCALE:
+                yield (
+                    f"observation[{index}]: no reading is within {gap:.0f} degrees of the initial "
+                    f"temperature, {initial.content:g}. If one is in degC and the other in kelvin, "
+                    "give both with units"
                 )
 
 

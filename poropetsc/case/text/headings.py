@@ -25,7 +25,8 @@ _OTHER_UNIT = (
     r"(?:(?i:[hkmg]?pa|[mk]?bar[ag]?|psi[ag]?|ksi|[pkt]sf|pcf|atm|mmhg|(?:[cm]?m|ft)h2o|[km]n|kips?"
     r"|lbf?|kg|[ckm]m|ft|feet|inch(?:es)?|(?:centi|milli|kilo)?met(?:er|re)s?|lit(?:er|re)s?|ml"
     r"|gal(?:lon)?s?|gp[md]|mgd|cf[smd]|lp[sm]|bbls?|stb|barrels|b[wo]?pd|darcy|cp|percent|pct)"
-    r"|[mu]D|[µμu]m|m|%|[NLlg](?=/|[ _]per|_[smhd])|t(?=/m[23²³^]))"
+    r"|[mu]D|[µμu]m|m|%|[NLlg](?=/|[ _]per|_[smhd])|t(?=/m[23²³^])"
+    r"|kW|m?W(?=/|[ _]per|_m[23])|(?:°|deg)[CF])"
 )
 _POWER = r"(?:\^?-?[1-4]|⁻?[¹²³])?"
 _JOINT = r"(?: ?/ ?|[ _]per[ _]|[ _.·*]|(?<=[23²³]))"
@@ -68,8 +69,8 @@ class Heading:
             return cls(text, name, _spelt(usual[0]), True)
         if (trailing := _trailing_unit(name)) and (not offered or len(trailing[1]) > 1):
             return cls(text, trailing[0] or name, _spelt(trailing[1]), trailing[2])
-        if offered and offered[0].lower() not in _NO_UNIT:
-            return cls(text, name, _in_english(offered[0]), True)
+        if unusual := [unit for unit in offered if unit.lower() not in _NO_UNIT]:
+            return cls(text, name, _in_english(unusual[0]), True)
         return cls(text, name)
 
     @property
@@ -140,7 +141,7 @@ def units_in(prose: str, *, of_time: bool) -> list[str]:
 
 def _trailing_unit(name: str) -> tuple[str, str, bool] | None:
     """Split `load_kPa`, `Time in days` or `t/d` into a name, a unit and whether that is certain."""
-    for cut in re.finditer(r"^|[ _]in[ _]| ?[_,:/ -] ?|(?<=[a-z])(?=[kMG]Pa$)", name):
+    for cut in re.finditer(r"^|[ _]in[ _]| ?[_,:/ -] ?|(?<=[a-z])(?=(?:[kMG]Pa|°[CF])$)", name):
         head, tail = name[: cut.start()], name[cut.end() :]
         if head.lower().endswith(" of"):  # the day of year
             continue
