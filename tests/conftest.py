@@ -27,13 +27,14 @@ def world():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--thorough", action="store_true", help="also run the tests marked thorough")
+    parser.addoption("--slow", action="store_true", help="also run those, and the ones marked slow")
     parser.addoption(
         "--one-in",
         type=int,
         default=1,
         metavar="N",
-        help="run a fixed sample of one test in N, with the first of each file; --slow runs all",
+        help="run a fixed sample of one test in N, with the first of each file",
     )
 
 
@@ -69,7 +70,7 @@ def pytest_sessionfinish():
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     wanted = [item for item in items if _is_wanted(item, config)]
-    kept = _sample(wanted, 1 if config.getoption("--slow") else config.getoption("--one-in"))
+    kept = _sample(wanted, config.getoption("--one-in"))
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]
 
@@ -82,7 +83,9 @@ def _sample(items, one_in):
 
 
 def _is_wanted(item, config):
-    if item.get_closest_marker("slow") and not config.getoption("--slow"):
+    slow = config.getoption("--slow")
+    allowed = {"slow": slow, "thorough": slow or config.getoption("--thorough")}
+    if any(item.get_closest_marker(marker) and not allowed[marker] for marker in allowed):
         return False
     return bool(item.get_closest_marker("mpi")) or not config.getoption("--only-mpi")
 
