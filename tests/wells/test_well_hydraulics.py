@@ -59,6 +59,13 @@ def test_jacob_and_lohman(comm, cell, radius, at):
     assert np.abs(run.balance["p.outflow"]).max() < 1e-9
 
 
+BARRON = {0.08: 0.12742, 0.4: 0.41077, 0.8: 0.63771, 2.0: 0.91579}  # settled by then, free strain
+
+
+def is_crowded(run):
+    return any("only a few cells wide" in note for note in run.notes)
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("cell", "cells"),
@@ -66,7 +73,7 @@ def test_jacob_and_lohman(comm, cell, radius, at):
 )
 def test_barrons_drain(comm, cell, cells):
     """A square of the area of his cylinder, under a rigid plate, with c = 1."""
-    side, times = np.sqrt(np.pi), [0.08, 0.4, 0.8, 2.0]
+    side, times = np.sqrt(np.pi), list(BARRON)
     middle = [side / 2, side / 2]
     run = simulate(
         box(comm, [side, side, 1], [cells, cells, 1], cell),
@@ -80,7 +87,25 @@ def test_barrons_drain(comm, cell, cells):
         output={"times": times},
     )
     settled = -np.interp(times, run.times, run.balance["p.stored"]) / np.pi
-    assert settled == pytest.approx([0.12742, 0.41077, 0.63771, 0.91579], abs=0.03)
+    assert settled == pytest.approx(list(BARRON.values()), abs=0.03)
+    assert not is_crowded(run)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("cells", "degree"), [(3, 1), (4, 1), slow(1, 1), slow(2, 1), slow(2, 2)])
+def test_a_grid_of_drains_is_near_to_barron_or_warned_of(comm, cells, degree):
+    """The drains stand on nodes, where the error is largest."""
+    side, times = np.sqrt(np.pi), list(BARRON)
+    run = flow(
+        box(comm, [2 * side] * 2, [2 * cells] * 2, "quadrilateral"),
+        {"at": [0, 0], "radius": 0.1, "pressure": 0, "repeat": [[side, 0, 3], [0, side, 3]]},
+        degree=degree,
+        initial={"state": "drained", "pressure": 1},
+        time={"end": 2, "steps": 14, "grading": 2},
+        output={"times": times},
+    )
+    settled = -np.interp(times, run.times, run.balance["p.stored"]) / (4 * np.pi)
+    assert is_crowded(run) == (np.abs(settled - list(BARRON.values())).max() > 0.03)
 
 
 @pytest.mark.parametrize("skin", [3, -1.5])

@@ -149,6 +149,34 @@ def test_a_screen_that_leaves_the_mesh_is_refused_or_clipped(comm):
     assert half == pytest.approx(whole / 2)
 
 
+@pytest.mark.mpi
+def test_a_screen_may_end_at_ground_whose_mobility_changes_but_not_cross_it(comm):
+    """The layer is one cell thick, so it has no node of its own."""
+    groups = {"around": {"cells": "abs(y - 15) > 5"}, "fissured": {"cells": "abs(y - 15) < 5"}}
+    mesh = build(comm, box={"size": [100, 30], "cells": [5, 3]}, groups=groups)
+    fissured = RIGID | {"region": "fissured", "mobility": "exp(excess_pressure)"}
+    tables = {"material": [RIGID | {"region": "around"}, fissured], "axisymmetric": True}
+    well = {"path": [[0, 30], [0, 20]], "radius": 0.1, "rate": 1}
+    assert flow(mesh, well, **tables).balance["p.stored"][-1] == pytest.approx(1)
+    with pytest.raises(InputError, match=r"well\[0\]: a well with a radius lies at \(0, 30\)"):
+        flow(mesh, well | {"path": [[0, 30], [0, 0]]}, **tables)
+
+
+@pytest.mark.parametrize(
+    ("drive", "spacing", "cells", "warned"),
+    [
+        ("pressure", 2, 1, True),
+        ("pressure", 2, 2, False),
+        ("pressure", 0, 2, True),
+        ("rate", 0, 2, False),
+    ],
+)
+def test_rows_of_drains_need_fewer_cells_than_walls(comm, drive, spacing, cells, warned):
+    row = {"path": [[1, 2], [1, 0]], "radius": 0.03, "spacing": spacing, drive: 1}
+    run = flow(box(comm, [2, 2], [cells, 2], "triangle"), row)
+    assert any("only a few cells wide" in note for note in run.notes) == warned
+
+
 def test_a_stubby_screen_in_wide_cells_is_warned_of(comm):
     run = plan(comm, {"path": [[0, 2], [0, 2.5]], "radius": 0.1, "rate": 1}, axisymmetric=True)
     assert any("only 5 radii long" in note for note in run.notes)

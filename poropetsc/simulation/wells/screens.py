@@ -13,11 +13,15 @@ from poropetsc.fem.point_cloud import pairs_within
 from poropetsc.simulation.discrete.domain import Domain, place
 from poropetsc.simulation.wells.ground import Ground
 from poropetsc.simulation.wells.segments import Contacts, Segments
+from poropetsc.simulation.wells.tracing import MOST_OUTSIDE
 
-_MOST_OUTSIDE = 0.01  # of a segment, as where flat facets cut off a curved surface
 _CLOSE = 1.0  # radii of a cell, within which the cells blur two wells into one
 _SLENDER = 10.0  # radii, from which a screen acts as a line
 _MOST_BLURRED = 0.2  # of a well's conductance
+# How far the ground that a drain serves should reach, in radii of its cells over their degree. That
+# is about the number of cells from one drain to the next. The limits keep the measured errors below
+# 3 or 4 %: for lines, for paths in 2D, and for rows whose own resistance governs the flow.
+_AROUND_LINES, _BESIDE_PATHS, _BESIDE_OPEN_ROWS = 3.2, 2.5, 1.25
 
 
 class Layout:
@@ -30,22 +34,16 @@ class Layout:
     """
 
     def __init__(self, domain: Domain, screens: dict[str, Screen], network: int) -> None:
-        from scipy.sparse import csr_matrix, vstack
-
         self.screens, self._domain, self._network = screens, domain, network
         self.first_points = np.vstack([screen.first_points for screen in screens.values()])
         self.table = np.repeat(np.arange(len(screens)), [len(s.offsets) for s in screens.values()])
-        nothing = np.empty(0)
-        empty = np.empty(0, int), np.empty((0, domain.dim)), nothing, nothing, nothing > 0
-        lots = [Contacts(*empty, csr_matrix((0, domain.p_space.local)))]
+        lots: list[Contacts] = []
         ground, self._family = Ground(domain, network), np.zeros(len(self.table), int)
         for family, tables in enumerate(self._families()):
             wells = np.flatnonzero(np.isin(self.table, tables))
             self._family[wells] = family
             lots += self._lay(ground, wells)
-        *arrays, means = zip(*(vars(lot).values() for lot in lots), strict=True)
-        line, points, conductance, size, blurred = map(np.concatenate, arrays)
-        self.contacts = Contacts(line, points, conductance, size, blurred, vstack(means).tocsr())
+        self.contacts = Contacts.joined(lots, domain)
         self.conductances = self.by_well(self.contacts.conductance)
         self._check_contact()
 
@@ -53,8 +51,14 @@ class Layout:
         return np.bincount(self.contacts.line, by_piece, len(self.table)).astype(float)
 
     def warnings(self) -> Iterator[str]:
-        """Of drains that start at the wrong end, and of neighbours that the cells blur."""
-        contacts, gravity = self.contacts, self._domain.problem.gravity
+        yield from self._of_low_starts()
+        yield from self._of_short_screens()
+        yield from self._of_crowded_drains()
+        yield from self._of_blurred_ground()
+        yield from self._of_unlike_neighbours()
+
+    def _of_low_starts(self) -> Iterator[str]:
+        gravity = self._domain.problem.gravity
         for screen in self.screens.values() if gravity else ():
             drive, depths = screen.pressure[self._network], np.dot(screen.path, gravity or ())
             if drive and drive.is_zero and depths[0] - depths.min() > np.ptp(depths) / 2:
@@ -63,16 +67,45 @@ class Layout:
                     "low one, so it sucks above that. For a drain that is full of water, start "
                     "the path at the top, or give a head"
                 )
-        yield from self._of_short_screens()
-        blurred = self.by_well(contacts.conductance * contacts.blurred)
+
+    def _of_crowded_drains(self) -> Iterator[str]:
+        """The resistance is that of steady flow, but the cells around a drain empty at once.
+
+        That matters if they are much of the ground that it serves. Under a rate, the volume that
+        leaves is right all the same.
+        """
+        contacts, degree = self.contacts, self._domain.p_space.element.degree
+        totals = np.where(self.conductances > 0, self.conductances, 1)
+        served, sizes = (
+            self.by_well(contacts.conductance * part) / totals
+            for part in (contacts.served, contacts.size)
+        )
+        for index, screen in enumerate(self.screens.values()):
+            least = np.full(len(served), _AROUND_LINES)
+            if self._domain.dim == 2 and len(screen.path) > 1:
+                least = np.where((screen.spacing or 0) > served, _BESIDE_OPEN_ROWS, _BESIDE_PATHS)
+            crowded = (self.table == index) & (degree * served < least * sizes)
+            if crowded.any() and not screen.rate[self._network]:
+                yield (
+                    f"{self._describe(int(crowded.argmax()))} drains ground that is only a few "
+                    "cells wide, so the settlement on the way may be off by 5 % of the final one, "
+                    f"or more. Put at least {4 if degree == 1 else 2} cells between drains"
+                )
+                return
+
+    def _of_blurred_ground(self) -> Iterator[str]:
+        blurred = self.by_well(self.contacts.conductance * self.contacts.blurred)
         for well in np.flatnonzero(blurred > _MOST_BLURRED * self.conductances)[:1]:
             yield (
                 f"{self._describe(well)} runs beside ground of another permeability, closer than "
                 "the cells resolve, so its pressure or rate may be off by up to 10 % or so. Refine "
                 "the mesh there"
             )
+
+    def _of_unlike_neighbours(self) -> Iterator[str]:
         if not self._family.any():
             return
+        contacts = self.contacts
         pairs = pairs_within(contacts.points, contacts.points, _CLOSE * contacts.size)
         one, other = (contacts.line[pieces] for pieces in pairs)
         for pair in np.flatnonzero(self._family[one] != self._family[other])[:1]:
@@ -87,10 +120,8 @@ class Layout:
         if domain.dim == 2 and not domain.problem.axisymmetric:
             return
         for index, screen in enumerate(self.screens.values()):
-            radius, sizes = (
-                screen.effective_radius,
-                contacts.size[self.table[contacts.line] == index],
-            )
+            radius = screen.effective_radius
+            sizes = contacts.size[self.table[contacts.line] == index]
             length = np.linalg.norm(np.diff(screen.path, axis=0), axis=1).sum()
             if length < _SLENDER * radius and (sizes > radius).any():
                 yield (
@@ -120,8 +151,10 @@ class Layout:
         strict = ~np.array([screen.clip for screen in screens])[self.table[wells]]
         for index, (start, end) in enumerate(ends):
             segments = Segments(ground, screen, self.first_points[wells] + start, end - start)
-            for line in np.flatnonzero(strict & (segments.outside > _MOST_OUTSIDE))[:1]:
+            for line in np.flatnonzero(strict & (segments.outside > MOST_OUTSIDE))[:1]:
                 raise self._outside(wells[line], [start, end], segments.outside[line])
+            for line in np.flatnonzero(segments.in_changing > MOST_OUTSIDE)[:1]:
+                raise self._in_changing_ground(wells[line])
             # A well without ground must not draw on the cells of its neighbours.
             wet = wells[segments.is_wet]
             if 0 < len(wet) < len(wells):
@@ -140,6 +173,15 @@ class Layout:
             f"{what} lies outside the mesh, which reaches from {place(low)} to {place(high)}. Move "
             "it inside, or leave out what is outside with clip = true; `mesh.scale` does not "
             "apply to it."
+        )
+
+    def _in_changing_ground(self, well: int) -> InputError:
+        """A screen's resistance is calibrated for the mobility at rest."""
+        return InputError(
+            f"{list(self.screens)[self.table[well]]}: a well with a radius lies at "
+            f"{place(self.first_points[well])} in a material whose mobility follows dilation or "
+            "excess_pressure, which change most where the cells cannot show it. Mesh the well's "
+            "wall as a boundary, or give the ground around it a fixed mobility."
         )
 
     def _check_contact(self) -> None:

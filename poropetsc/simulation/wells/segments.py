@@ -1,14 +1,16 @@
 """Lays straight, parallel screens on the mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from mpi4py import MPI
 
 from poropetsc import parallel
 from poropetsc.case.resolving.screens import Screen
 from poropetsc.fem.point_cloud import find_points, pairs_within
+from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.wells.calibration import project
 from poropetsc.simulation.wells.flows import EndlessFlow, StubFlow
 from poropetsc.simulation.wells.ground import Ground
@@ -28,6 +30,7 @@ _FAR = 0.913  # of the largest distance; no regular mesh has nodes just there
 _SEALED = 0.02  # the openness of an end below which it is left as it is
 _POINTS_PER_CELL = 2.5  # on a ring that is wider than the cells
 _LAYERS = 4  # of cells around the screens, however quickly they grow
+_MOST_TIED = 4  # screens that are equally near to a point, as in a grid of squares
 _SAME_SHAPE = 0.2  # of the anisotropy's logarithm
 _LEAST_RESISTANCE = 1e-3  # per mobility: a hundredth of that between r and 2r
 _SHEET = 1e-4  # the half thickness of a row, in radii of its cells
@@ -46,6 +49,7 @@ class Contacts:
         conductance: its rate per difference of pressure.
         size: the radius of its cell, across the well.
         blurred: whether the ground changes too close beside it to be accounted for.
+        served: how far the ground reaches that has no nearer screen than the piece's own.
     """
 
     line: np.ndarray
@@ -53,14 +57,28 @@ class Contacts:
     conductance: np.ndarray
     size: np.ndarray
     blurred: np.ndarray
+    served: np.ndarray
     means: "csr_matrix"
+
+    @classmethod
+    def joined(cls, lots: Sequence[Self], domain: Domain) -> Self:
+        """The pieces of all lots, of which there may be none."""
+        from scipy.sparse import csr_matrix, vstack
+
+        no = np.empty(0)
+        means = csr_matrix((0, domain.p_space.local))
+        empty = cls(np.empty(0, int), np.empty((0, domain.dim)), no, no, no > 0, no, means)
+        *arrays, parts = zip(*(vars(lot).values() for lot in (empty, *lots)), strict=True)
+        line, points, conductance, size, blurred, served = map(np.concatenate, arrays)
+        return cls(line, points, conductance, size, blurred, served, vstack(parts).tocsr())
 
 
 class Segments:
     """The screens from `starts` along one `step`, all like the given one. All is collective.
 
     Attributes:
-        outside: for each, the share of its length that lies outside the mesh.
+        outside, in_changing: for each, the shares of its length that lie outside the mesh, and
+            in ground whose mobility follows the solution.
         is_wet: whether any of it lies in ground that lets fluid through.
     """
 
@@ -86,8 +104,9 @@ class Segments:
         )
         self._host_mobility = self._of_hosts(self._mobility)
         self._screened = (pieces.middle > 0) & (pieces.middle < length)
-        missing = self._screened & (self._of_hosts(np.ones(len(self._mobility))) == 0)
-        self.outside = np.bincount(pieces.line, missing * pieces.length, len(starts)) / length
+        self.outside = self._share_of(self._of_hosts(np.ones(len(self._mobility))) == 0)
+        changing = np.array([1.0 * bool(m.mobility_law) for m in domain.problem.media])
+        self.in_changing = self._share_of(self._of_hosts(changing[domain.materials]) > 0)
         self._wet = self._screened & (self._host_mobility > 0)
         self.is_wet = np.bincount(pieces.line, self._wet, len(starts)) > 0
 
@@ -102,6 +121,11 @@ class Segments:
     def _calibrated(
         self, chosen: np.ndarray, shape: np.ndarray, free_ends: tuple[bool, bool]
     ) -> Contacts:
+        """The `chosen` pieces, in ground whose anisotropy has this `shape`.
+
+        Each piece injects in proportion to its transmissivity. Its resistance is the closed form's
+        pressure at the wall less the one that the cells show, corrected for the ends and the skin.
+        """
         ground, pieces, screen = self._ground, self._pieces, self._screen
         section, widening = self._section.scaled(shape)
         radius, sizes = widening * self._radius, self._of_hosts(ground.radii(section.across))
@@ -127,7 +151,26 @@ class Segments:
         blurred = self._blurred(section, radius, self._points[chosen], sizes[chosen])
         line, points = pieces.line[chosen], self._points[chosen]
         blurred &= ~np.isin(line, images.at_interfaces)
-        return Contacts(line, points, conductance, sizes[chosen], blurred, rings.means[chosen])
+        served, means = self._served(section)[line], rings.means[chosen]
+        return Contacts(line, points, conductance, sizes[chosen], blurred, served, means)
+
+    def _share_of(self, chosen: np.ndarray) -> np.ndarray:
+        """By screen, the share of its length that these pieces make up."""
+        lengths = (chosen & self._screened) * self._pieces.length
+        return np.bincount(self._pieces.line, lengths, len(self._starts)) / self._length
+
+    def _served(self, section: Section) -> np.ndarray:
+        """By screen, the distance to the farthest ground to which no other one is nearer."""
+        from scipy.spatial import KDTree
+
+        ground, wet = self._ground, self._mobility > 0
+        space, farthest = ground.domain.p_space, np.zeros(len(self._starts))
+        nodes = space.points[ground.touched(np.flatnonzero(wet))[: space.owned]]
+        places = section(np.vstack([nodes, ground.centres[wet]]))
+        distances, nearest = KDTree(section(self._starts)).query(places, _MOST_TIED)
+        tied = distances <= (1 + SLACK) * distances[:, :1]
+        np.maximum.at(farthest, nearest[tied], distances[tied])
+        return parallel.total(space.comm, farthest, MPI.MAX)
 
     def _of_hosts(self, by_cell: np.ndarray) -> np.ndarray:
         return self._hosts.gather(self._ground.domain.comm, by_cell)

@@ -9,6 +9,7 @@ from poropetsc.simulation.wells.ground import Ground
 from poropetsc.simulation.wells.sections import Section
 
 SLACK = 1e-3  # of a cell: how far outside a typed coordinate may fall
+MOST_OUTSIDE = 0.01  # of a path, as where flat facets cut off a curved surface
 _PARALLEL, _SAME_PLACE = 1e-6, 1e-6  # a sine, and a share of the segment's length
 
 
