@@ -22,6 +22,15 @@ from poropetsc.fem.geometry import Batch
 Nested = Value | Sequence["Nested"]
 Field = Literal["displacement", "pressure", "temperature"]
 Account = Literal["force", "body force", "injection", "flux", "seepage", "heating", "heat flux"]
+ACTS_ON: dict[Account, Field] = {
+    "force": "displacement",
+    "body force": "displacement",
+    "injection": "pressure",
+    "flux": "pressure",
+    "seepage": "pressure",
+    "heating": "temperature",
+    "heat flux": "temperature",
+}
 OfHeat = Literal["heat capacity", "heat conduction", "thermal stress", "thermal content"]
 SUPPLIES = ("injection", "flux", "heating", "heat flux")  # of which steps take the integral
 
@@ -30,15 +39,13 @@ SUPPLIES = ("injection", "flux", "heating", "heat flux")  # of which steps take 
 class Context:
     """What a law sees: the same points in some cells of one material.
 
-    `batch` has the points, cells and normals. `field(name, batch)` gives a field of the state that
-    the stage is built on, as `(cells, points, components)`. `points(batch)` gives the points
-    with the mesh's arrays at them.
+    `batch` has the points, cells and normals. `points(batch)` gives the points with the mesh's
+    arrays at them.
     """
 
     problem: Problem
     medium: Medium
     batch: Batch
-    field: Callable[[Field, Batch], np.ndarray]
     points: Callable[[Batch], Points]
 
     def __call__(self, values: Nested, time: float = 0.0) -> np.ndarray:

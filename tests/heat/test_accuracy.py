@@ -156,15 +156,18 @@ def test_the_error_of_long_steps_is_estimated_and_named(comm, order):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("peclet", "warned"), [(0.05, False), (2, True)])
-def test_a_flow_that_would_carry_heat_is_warned_of(comm, peclet, warned):
+@pytest.mark.parametrize(
+    ("peclet", "mobility", "warned"),
+    [(0.05, 1e-10, False), (2, "1e-10 * exp(excess_pressure / 1e5)", True)],
+)
+def test_a_flow_that_would_carry_heat_is_warned_of(comm, peclet, mobility, warned):
     flux = peclet * 1.63992 / (4.2e6 * 4)
     faces = [
         {"on": "xmin", "temperature": 1, "flux": -flux},
-        {"on": "xmax", "temperature": 0, "pressure": 0},
+        {"on": "xmax", "temperature": 0, "pressure": 1e5},
     ]
     run = bar(
-        *(comm, INERT | {"mobility": 1e-10}, 10),
+        *(comm, INERT | {"mobility": mobility}, 10),
         boundary=[*ROLLERS, *faces],
         time={"end": 3e7, "steps": 12, "grading": 2},
     )

@@ -102,20 +102,14 @@ def test_a_steep_law_settles_in_long_steps(comm):
 
 
 @pytest.mark.parametrize(
-    ("initial", "top"),
+    "initial",
     [
-        ({"state": "geostatic", "water_table": HEIGHT}, LOADED),
-        (
-            {
-                "pressure": f"1e4 * ({HEIGHT} - y)",
-                "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"},
-            },
-            LOADED,
-        ),
+        {"state": "geostatic", "water_table": HEIGHT},
+        {"pressure": f"1e4 * ({HEIGHT} - y)", "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"}},
     ],
 )
 @pytest.mark.parametrize("mobility", [OF_DILATION, slow(OF_PRESSURE)])
-def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility, initial, top):
+def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility, initial):
     time, weights = {"end": DRAINAGE_TIME, "steps": 6}, {"density": 2000, "fluid_density": 1000}
     plain = column(comm, mobility, SEALED_BASE, cells=8, time=time)
     tables = {"model": {"gravity": [0, -10]}, "initial": initial, "time": time}
@@ -212,5 +206,9 @@ def test_a_thin_layer_that_some_ranks_lack(comm):
 def test_a_nearly_incompressible_solid_takes_its_dilation_from_the_solid_pressure(comm):
     nearly_rigid = {"lame": MODULUS * (1 - 2e-4), "shear": MODULUS * 1e-4}
     tables = {"initial": {"state": "steady"}, "time": {"end": DRAINAGE_TIME, "steps": 1}}
-    run = column(comm, OF_DILATION, UNDER_WATER, material=nearly_rigid, **tables)
+    run, with_stress = (
+        column(comm, OF_DILATION, UNDER_WATER, material=nearly_rigid, **tables, **further)
+        for further in ({}, {"output": {"fields": ["darcy_flux", "stress"]}})
+    )
+    assert_close(run.last["darcy_flux"], with_stress.last["darcy_flux"][:, :2])
     assert_steady_seepage(run, -run.integral(run.last["darcy_flux"][:, 1]) / HEIGHT, -1)

@@ -10,11 +10,8 @@ from support.simulate import both_methods
 
 import poropetsc
 from poropetsc import Case
-from poropetsc.case.values import constant
-from poropetsc.physics.biot import biot_terms
-from poropetsc.physics.terms import LoadTerm, MatrixTerm, P, Region, U
+from poropetsc.physics.terms import MatrixTerm, Region, U
 from poropetsc.simulation import Simulation
-from poropetsc.simulation.building import discretise
 
 pytestmark = pytest.mark.mpi
 
@@ -46,22 +43,6 @@ def test_a_spring_on_a_boundary_is_one_more_term(comm, method):
     with closing(Simulation(case, comm, terms=[springs])) as simulation:
         u = last_state(simulation).fields.displacement[1::2]
         assert u == pytest.approx(-1 / 5 - simulation.stage.domain.u_space.points[:, 1] / 4)
-
-
-def test_a_law_sees_the_fields_that_its_stage_is_built_on(comm):
-    """A source that equals the pressure supplies the pressure's integral."""
-    case = column({"end": 1, "steps": 1}, load=0, cells=4, initial={"pressure": "3 + 2*y"})
-    source = LoadTerm(
-        "injection", P, constant(1), lambda at: at.field("pressure", at.batch)[..., None]
-    )
-    with closing(Simulation(case, comm)) as simulation:
-        domain = simulation.stage.domain
-        reference = last_state(simulation).as_reference().reference
-        reference.pressure[:] = 7
-        terms = [*biot_terms(domain.problem, lacks_bulge=False), source]
-        for given, mean in ((None, 4), (reference, 7)):
-            supplied = discretise(case, domain, terms, given).fluid(0.0)
-            assert comm.allreduce(supplied.sum()) == pytest.approx(mean / 4)
 
 
 @both_methods

@@ -56,7 +56,6 @@ def test_orders_in_time(comm, scheme, order, method):
     mesh, settings = shape(comm, "triangle", 3, jitter=0.2), {"degrees": (3, 2)}
     times = ({"end": 1, "steps": n, "order": order, "scheme": scheme} for n in (16, 32))
     found = [errors(mesh, method, [1, 2], u, p, time=time, **settings) for time in times]
-    print("ORDERS", scheme, order, method, observed_order(found), found[-1])
     assert observed_order(found) == pytest.approx(order, abs=0.3)
 
 
@@ -79,6 +78,5 @@ def test_orders_in_space(comm, cell, degree, method, axisymmetric):
     meshes = (shape(comm, cell, n, warp=lambda x: x + np.array([0.5, 0])) for n in (4, 8))
     found = [errors(mesh, method, ["1 + y", "x"], u, p, **settings) for mesh in meshes]
     of_u, *of_p = observed_order(found)
-    print("ORDERS", cell, degree, method, observed_order(found), found[-1])
     assert degree - 0.2 < of_u < degree + 1.3
     assert of_p == pytest.approx([degree] * 2, abs=0.25)

@@ -1,7 +1,6 @@
 """Turns terms into matrices and loads, before any constraint. All methods are collective."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,10 +20,10 @@ from poropetsc.linalg import Operator
 from poropetsc.physics import laws
 from poropetsc.physics.biot import mass_term
 from poropetsc.physics.terms import (
+    ACTS_ON,
     Account,
     Argument,
     Context,
-    Field,
     Law,
     LoadTerm,
     MatrixTerm,
@@ -44,20 +43,11 @@ class Assembler:
     """Assembles each operator and account when it is first asked for.
 
     Where `products_suffice`, the stiffness and the coupling are compiled loops if their terms offer
-    a kernel, and otherwise the stiffness is stored in blocks. `fields` are the flat functions that
-    laws see, in place of those before any load.
+    a kernel, and otherwise the stiffness is stored in blocks.
     """
 
-    def __init__(
-        self,
-        domain: Domain,
-        terms: Sequence[Term],
-        fields: dict[Field, np.ndarray] | None = None,
-        *,
-        products_suffice: bool,
-    ) -> None:
+    def __init__(self, domain: Domain, terms: Sequence[Term], *, products_suffice: bool) -> None:
         self.domain, self.products_suffice = domain, products_suffice
-        self._fields = {name: domain.local(name, values) for name, values in (fields or {}).items()}
         self._matrix_terms = [softened(domain, t) for t in terms if isinstance(t, MatrixTerm)]
         self._load_terms = [term for term in terms if isinstance(term, LoadTerm)]
         self._patterns: dict[tuple[Space, Space], Pattern] = {}
@@ -78,18 +68,33 @@ class Assembler:
     def terms_of(self, *operators: str) -> list[MatrixTerm]:
         return [term for term in self._matrix_terms if term.operator in operators]
 
-    def matrix(self, terms: list[MatrixTerm]) -> PETSc.Mat:
+    def matrix(
+        self,
+        terms: list[MatrixTerm],
+        u_space: Space | None = None,
+        *,
+        blocked: bool = False,
+        pattern: Pattern | None = None,
+    ) -> PETSc.Mat:
         """The sum of terms that are between the same fields."""
-        return self._matrix(terms)
+        integrals, u_space = [], u_space or self.domain.u_space
+        for term in terms:
+            test, trial = (self._operand(side, u_space) for side in (term.test, term.trial))
+            batches = self._batches(term.region, partial(self._degree, term, u_space))()
+            integrals.append(Integral(batches, test, trial, partial(self._evaluate, term.law)))
+        spaces = test.space, trial.space
+        if pattern is None and spaces not in self._patterns:
+            self._patterns[spaces] = shared(self.domain.mesh, spaces, lambda: Pattern(*spaces))
+        return (pattern or self._patterns[spaces]).assemble(test, trial, integrals, blocked=blocked)
 
     def stiffness_on(self, space: Space, *, blocked: bool = False) -> PETSc.Mat:
         """The entries of A, on the displacement's space or a coarser one."""
-        return self._matrix(self.terms_of("stiffness"), space, blocked=blocked)
+        return self.matrix(self.terms_of("stiffness"), space, blocked=blocked)
 
     def stiffness_within(self, patches: np.ndarray) -> PETSc.Mat:
         """The entries of A between local nodes that have the same label."""
         space = self.domain.u_space
-        return self._matrix(self.terms_of("stiffness"), pattern=Pattern(space, space, patches))
+        return self.matrix(self.terms_of("stiffness"), pattern=Pattern(space, space, patches))
 
     @cached_property
     def stiffness(self) -> PETSc.Mat:
@@ -101,7 +106,7 @@ class Assembler:
     def coupling(self) -> PETSc.Mat:
         if self.compiled:
             return self.compiled.divergence
-        return self._matrix(self.terms_of("coupling"))
+        return self.matrix(self.terms_of("coupling"))
 
     @cached_property
     def wells(self) -> Wells:
@@ -110,11 +115,11 @@ class Assembler:
 
     @cached_property
     def flow(self) -> PETSc.Mat:
-        return self._matrix(self.terms_of("conduction", "leakage", "exchange"))
+        return self.matrix(self.terms_of("conduction", "leakage", "exchange"))
 
     @cached_property
     def storage(self) -> PETSc.Mat:
-        return self._matrix(self.terms_of("storage"))
+        return self.matrix(self.terms_of("storage"))
 
     @cached_property
     def fixed_stress(self) -> PETSc.Mat:
@@ -122,7 +127,7 @@ class Assembler:
 
     def mass(self, between_networks: Law) -> PETSc.Mat:
         """The pressures' mass matrix, weighted by a matrix between the networks."""
-        return self._matrix([mass_term(between_networks)])
+        return self.matrix([mass_term(between_networks)])
 
     def row_sums(self, operator: str) -> np.ndarray:
         """`(networks, unknowns)`: a mass-like operator times a pressure of one in each network."""
@@ -138,8 +143,7 @@ class Assembler:
     def load(self, *accounts: Account) -> SeparableLoad:
         """The sum of some accounts, which are all of one field."""
         for account in (account for account in accounts if account not in self._loads):
-            field: Field = "displacement" if account.endswith("force") else "pressure"
-            empty = self._operand(Argument("temperature" if "heat" in account else field))
+            empty = self._operand(Argument(ACTS_ON[account]))
             terms = (term for term in self._load_terms if term.account == account)
             parts = (self._load(term, partial(self._load_degree, term)) for term in terms)
             self._loads[account] = sum(parts, SeparableLoad(empty.space.owned * empty.block_size))
@@ -153,7 +157,7 @@ class Assembler:
         domain = self.domain
         blocks = np.zeros((domain.u_space.owned * domain.dim, domain.dim))
         if terms := [t for t in self.terms_of("stiffness") if not t.test.gradient]:
-            matrix = Operator(self._matrix(terms))
+            matrix = Operator(self.matrix(terms))
             shifts = np.tile(np.eye(domain.dim), domain.u_space.owned)
             blocks = np.column_stack([matrix @ shift for shift in shifts])
         return blocks.reshape(-1, domain.dim, domain.dim)
@@ -174,7 +178,7 @@ class Assembler:
         kernels = [term.kernel for term in terms if term.kernel]
 
         def coefficients(points: np.ndarray) -> Iterator[tuple[Batch, np.ndarray, np.ndarray]]:
-            for at in (self._context(at.batch) for at in domain.at(points)):
+            for at in domain.at(points):
                 yield at.batch, kernels[0](at), kernels[1](at)
 
         degree = max(self._degree(t, domain.u_space, medium) for t in terms for medium in media)
@@ -200,24 +204,6 @@ class Assembler:
             size = domain.networks if argument.field == "pressure" else 1
             return Operand(domain.p_space, size, argument.value, argument.gradient)
         return Operand(u_space or domain.u_space, domain.dim, argument.value, argument.gradient)
-
-    def _matrix(
-        self,
-        terms: list[MatrixTerm],
-        u_space: Space | None = None,
-        *,
-        blocked: bool = False,
-        pattern: Pattern | None = None,
-    ) -> PETSc.Mat:
-        integrals, u_space = [], u_space or self.domain.u_space
-        for term in terms:
-            test, trial = (self._operand(side, u_space) for side in (term.test, term.trial))
-            batches = self._batches(term.region, partial(self._degree, term, u_space))()
-            integrals.append(Integral(batches, test, trial, partial(self._evaluate, term.law)))
-        spaces = test.space, trial.space
-        if pattern is None and spaces not in self._patterns:
-            self._patterns[spaces] = shared(self.domain.mesh, spaces, lambda: Pattern(*spaces))
-        return (pattern or self._patterns[spaces]).assemble(test, trial, integrals, blocked=blocked)
 
     def _load(self, term: LoadTerm, degree: Degree) -> SeparableLoad:
         test, batches = self._operand(term.test), self._batches(term.region, degree)
@@ -247,15 +233,8 @@ class Assembler:
             return lambda: leaky_facets(domain, leaky, batches())
         return batches
 
-    def _context(self, batch: Batch) -> Context:
-        domain, fields = self.domain, self._fields
-        at = domain.context(batch)
-        if not fields:
-            return at
-        return replace(at, field=lambda name, b: domain.values(name, b, fields[name]))
-
     def _evaluate(self, law: Law, batch: Batch) -> np.ndarray:
-        return law(self._context(batch))
+        return law(self.domain.context(batch))
 
     def _degree(self, term: MatrixTerm, u_space: Space, medium: Medium | None) -> int:
         """Of the quadrature; without a `medium`, for one that is constant in each cell."""

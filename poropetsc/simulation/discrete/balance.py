@@ -1,38 +1,33 @@
-"""Where each network's fluid comes from and goes.
-
-The outflow through a drained face is what the flow equation leaves over at that face's nodes, so
-the balance closes to the solver's tolerance and not merely to the mesh's accuracy.
-"""
+"""Where each network's fluid comes from and goes."""
 
 import numpy as np
 
 from poropetsc import parallel
 from poropetsc.linalg import Functionals
 from poropetsc.schemes.coefficients import Stencil
+from poropetsc.simulation.discrete.drained_nodes import DrainedNodes
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
+from poropetsc.simulation.state import Fields
 
 RATES = ("injected", "outflow", "exchanged")
 
 
 class FluidBalance:
-    """Works on changes from a reference pressure, whose own flow is part of the `seepage`.
+    """Steps integrate the `RATES`, and what is stored follows from the `contents`.
+
+    It works on changes from a reference pressure, whose own flow is part of the `seepage`.
 
     All methods are collective, and return an entry for each network.
     """
 
     def __init__(self, stage: Stage, seepage: SeparableLoad, reference: np.ndarray) -> None:
-        domain, drainage, full = stage.domain, stage.drainage, stage.full
+        domain, drainage = stage.domain, stage.drainage
         self._comm, self._networks = domain.comm, domain.networks
         networks = np.tile(np.eye(self._networks), domain.p_space.owned)
-        drained, fixed = networks * (drainage.quick | drainage.slow), networks * drainage.quick
-        leakage = stage.assembler.row_sums("leakage")
-        self._outflow = Functionals(leakage - np.array([full.B @ row for row in drained]))
+        drained = networks * (drainage.quick | drainage.slow)
+        self._drained = DrainedNodes(stage, lambda: drained, stage.assembler.row_sums("leakage"))
         self._loss = Functionals(stage.assembler.row_sums("exchange"))
-        self._fixed_by_u = Functionals(row @ full.D for row in fixed)
-        self._fixed_by_p = Functionals(full.C @ row for row in fixed)
-        self._fixed, self._drained = Functionals(fixed), Functionals(drained)
-        self._from_slow = Functionals(networks * drainage.leakage)
         self._inflow = seepage.map(lambda load: (networks - drained) @ load, self._networks)
         self._exchanged = -self._loss(reference)
         self._to_wells = Functionals(networks * stage.wells.leakage)
@@ -48,24 +43,18 @@ class FluidBalance:
         entered: np.ndarray,
     ) -> np.ndarray:
         """A step's volumes of the `RATES`, from what sources and fluxes bring each node."""
-        rates = self._outflow(on_faces) + self._from_slow(held) - self._from_slow(on_faces)
+        rates = self._drained.rates(held, on_faces)
         outflow = stencil.weight * (rates - self._inflow(stencil.load_time) + self._exchanged)
-        outflow += self._drained(injected) + self._drained(entered) - self._by_network(entered)
+        outflow += self._drained.sums(injected + entered) - self._by_network(entered)
         exchanged = stencil.weight * (self._exchanged - self._loss(on_faces))
         # What drains bring is a part of the seepage, but counts with the other wells.
         from_wells = stencil.weight * self._from_wells(stencil.load_time)
         added = self._by_network(injected) + from_wells - stencil.weight * self._to_wells(on_faces)
         return parallel.total(self._comm, np.r_[added, outflow + from_wells, exchanged])
 
-    def contents(
-        self, content: np.ndarray, u: np.ndarray, p: np.ndarray, lumped: np.ndarray | None
-    ) -> np.ndarray:
-        """The fluid at free nodes, from the scheme's `content`, and at fixed ones.
-
-        What lumping has moved to the free nodes is in their content, and missing at the others.
-        """
-        fixed = self._fixed_by_u(u) + self._fixed_by_p(p)
-        fixed += 0 if lumped is None else self._fixed(lumped)
+    def contents(self, content: np.ndarray, change: Fields, lagged: np.ndarray) -> np.ndarray:
+        """The fluid at free nodes, from the scheme's `content`, and at fixed ones."""
+        fixed = self._drained.content(change, lagged)
         return parallel.total(self._comm, np.array([self._by_network(content), fixed]))
 
     def totals(self, integrals: np.ndarray, gained: np.ndarray) -> dict[str, np.ndarray]:

@@ -8,14 +8,13 @@ import numpy as np
 from mpi4py import MPI
 
 from poropetsc import parallel
-from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.points import Points
 from poropetsc.case.expressions.tree import array
 from poropetsc.case.keys.readers import Groups
 from poropetsc.case.resolving.conditions import Condition, Well
 from poropetsc.case.resolving.media import Medium
 from poropetsc.case.resolving.problem import Problem
-from poropetsc.case.values import Value, constant
+from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 from poropetsc.fem.element import quadrature
 from poropetsc.fem.geometry import Batch, Geometry
@@ -115,9 +114,9 @@ class Domain:
         return self.at_nodes(self.p_space, self.problem.heating.initial, 0.0, on=cells)
 
     def context(self, batch: Batch) -> Context:
-        """For a batch of one material, with the fields before any load."""
+        """For a batch of one material."""
         medium = self.problem.media[self.materials[batch.cells[0]]]
-        return Context(self.problem, medium, batch, self._unloaded, self.points)
+        return Context(self.problem, medium, batch, self.points)
 
     def points(self, batch: Batch) -> Points:
         return points_in(self.mesh, batch.cells, batch.reference, batch.x)
@@ -213,6 +212,13 @@ class Domain:
         sums, counts = space.sum_at_nodes(space.cell_nodes, found)[nodes].T
         return sums / counts.clip(1)
 
+    def at_point(self, value: Value, point: Sequence[float], key: str, time: float = 0.0) -> float:
+        """The mean of a value over the cells that hold a point. Collective."""
+        location = self.locate(point, key)
+        with parallel.together(self.comm):
+            mine = sum(value(self.points(batch), time).item() for batch in location.batches)
+        return location.share * self.comm.allreduce(mine)
+
     def strain(self, at: Context, u: np.ndarray) -> np.ndarray:
         """`(cells, points, 3, 3)`, from the local function u."""
         return self.strain_of(at, u[self.u_space.cell_nodes[at.batch.cells]])
@@ -282,9 +288,7 @@ class Domain:
         space = self.p_space
         if not self.has_dry_cells:
             return np.ones(space.local, dtype=bool)
-        named = np.zeros((space.local, 1))
-        named[space.cell_nodes[~self.dry]] = 1
-        return space.to_local(space.to_owned(named))[:, 0] > 0
+        return named_nodes(space, space.cell_nodes[~self.dry])
 
     def _wetted(self, facets: Group) -> np.ndarray:
         """Which facets have pores on a side. The other side's cell may be on another rank."""
@@ -292,21 +296,13 @@ class Domain:
         nodes = space.cell_nodes[cells[:, None], space.element.nodes_on(self.dim - 1)[sides]]
         return ~self.dry[cells] | (~facets.exterior & self._wet_nodes[nodes].all(axis=1))
 
-    def _unloaded(self, field: Field, batch: Batch) -> np.ndarray:
-        at_rest = self.problem.initial.pressure if field == "pressure" else [constant(0)] * self.dim
-        return self.context(batch)(at_rest)
-
     def _with_arrays(self, well: Well) -> Well:
         """Put the arrays' values at a well into its rates, which then depend on time alone."""
 
-        def mean(named: MeshArray, key: str) -> float:
-            location, value = self.locate(well.at, f"{well.key}.at"), Value(array(named), key)
-            with parallel.together(self.comm):
-                mine = sum(value(self.points(batch)).item() for batch in location.batches)
-            return location.share * self.comm.allreduce(mine)
-
         def pinned(rate: Value) -> Value:
-            return rate.at_point(well.at, {named: mean(named, rate.key) for named in rate.arrays})
+            arrays = {named: Value(array(named), rate.key) for named in rate.arrays}
+            found = {n: self.at_point(v, well.at, f"{well.key}.at") for n, v in arrays.items()}
+            return rate.at_point(well.at, found)
 
         return replace(well, rate=tuple(rate and pinned(rate) for rate in well.rate))
 
@@ -319,6 +315,13 @@ class Domain:
                 "material. Add a [[material]] whose `region` holds them."
             )
         return materials
+
+
+def named_nodes(space: Space, local_nodes: np.ndarray) -> np.ndarray:
+    """The mask of the local nodes that any rank names. Collective."""
+    named = np.zeros((space.local, 1))
+    named[local_nodes] = 1
+    return space.to_local(space.to_owned(named))[:, 0] > 0
 
 
 def locate_or_refuse(mesh: Mesh, locator: Locator, point: Sequence[float], key: str) -> Location:

@@ -12,7 +12,6 @@ from poropetsc.simulation.discrete.balance import FluidBalance
 from poropetsc.simulation.discrete.outflow import GroupOutflow
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
-from poropetsc.simulation.discrete.traces import supply
 from poropetsc.simulation.heat.equation import HeatConduction
 from poropetsc.simulation.preconditioning import StageSolvers
 from poropetsc.simulation.state import Fields, Reference
@@ -37,8 +36,12 @@ class StageEquations(Equations):
         reference: Reference,
         force: SeparableLoad,
         reached: np.ndarray | None = None,
+        unloaded: np.ndarray | None = None,
     ) -> None:
-        """The given displacements change from the values `reached`, or else from the reference."""
+        """The given displacements change from the values `reached`, or else from the reference.
+
+        Where a mobility follows the solution, the excess pressure counts from `unloaded`.
+        """
         self.stage, drainage, full = stage, stage.drainage, stage.full
         u_size, size = stage.given_u.size, drainage.boundary.size
         self.given_u, force = _solid_changes(stage, reference, force, reached)
@@ -50,14 +53,13 @@ class StageEquations(Equations):
         content = squeezed + self.given_p.map(full.C.__matmul__, size)
         self._content = content.map(drainage.unknown_part, size)
 
-        integrated = None if stage.timeline.is_sampled else stage.timeline.loads
         injection, flux = stage.assembler.load("injection"), stage.assembler.load("flux")
-        self._injection, self._flux = supply(injection, integrated), supply(flux, integrated)
+        self._injection, self._flux = map(stage.timeline.supply, (injection, flux))
         self.sampled = seepage.map(drainage.inner_part, size) + self.boundary.map(
             lambda p: drainage.leakage * p - drainage.inner_part(full.B @ p), size
         )
         g = self.sampled + (injection + flux).map(drainage.inner_part, size)
-        self.sampled = self.sampled if integrated else g
+        self.sampled = g if stage.timeline.is_sampled else self.sampled
         self.balance = FluidBalance(stage, seepage, reference.pressure)
         self.outflow = GroupOutflow(stage, reference.pressure)
 
@@ -67,10 +69,10 @@ class StageEquations(Equations):
         self._flow, self.lag = Operator(stage.B), np.zeros(size)
         blocks = stage.A, stage.B, stage.C, stage.D
         uncertainty = reference.uncertainty(stage.domain.comm)
-        heat = (
-            None if reference.warming is None else HeatConduction(stage, solvers, reference.warming)
-        )
-        uncertainty += heat.pressure_noise() if heat else 0.0
+        heat = None
+        if reference.warming is not None:
+            heat = HeatConduction(stage, solvers, reference.warming, unloaded)
+            uncertainty += heat.pressure_noise()
         super().__init__(*blocks, f, g, stage.schur, solvers, lumping, uncertainty, heat)
 
     def change_of(self, step: Step, load_time: float) -> Fields:

@@ -14,7 +14,7 @@ from poropetsc.case.values import Value
 from poropetsc.fem.constraints import Constraints
 from poropetsc.physics import laws
 from poropetsc.physics.anisotropy import AnisotropicSolid
-from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.domain import Domain, named_nodes
 
 # A wiggle falls to a quarter from node to node, so beyond this many cells it is negligible.
 _LAYERS = 3
@@ -89,12 +89,6 @@ class _CellGraph:
         self._vertices = self.space.cell_nodes
         self.centre = self.space.element.points.mean(axis=0, keepdims=True)
 
-    def among(self, local_nodes: np.ndarray) -> np.ndarray:
-        """The vertices that any rank names."""
-        named = np.zeros((self.space.local, 1))
-        named[local_nodes] = 1
-        return self.space.to_local(self.space.to_owned(named))[:, 0] > 0
-
     def touching(self, vertices: np.ndarray) -> np.ndarray:
         return vertices[self._vertices].any(axis=1)
 
@@ -109,18 +103,14 @@ class _CellGraph:
             return np.zeros(self.space.local, dtype=bool)
         moments = np.column_stack([np.ones(len(values)), values, values**2])[:, None]
         moments[~wet] = 0
-        shape = (*self._vertices.shape, moments.shape[-1])
-        owned = self.space.sum_at_nodes(self._vertices, np.broadcast_to(moments, shape))
-        sums = self.space.to_local(owned)
+        sums = self._at_vertices(moments)
         means, squares = np.split(sums[:, 1:] / sums[:, :1].clip(1), 2, axis=1)
         return (squares - means**2 > least**2).any(axis=1)
 
     def tight(self, mobility: np.ndarray) -> np.ndarray:
         """The cells beside much more permeable ones, for `(cells, networks)` mobilities."""
         moments = np.column_stack([np.ones(len(mobility)), mobility])[:, None]
-        shape = (*self._vertices.shape, moments.shape[-1])
-        owned = self.space.sum_at_nodes(self._vertices, np.broadcast_to(moments, shape))
-        sums = self.space.to_local(owned)[self._vertices]
+        sums = self._at_vertices(moments)[self._vertices]
         return (mobility < _TIGHT * (sums[..., 1:] / sums[..., :1]).max(axis=1)).all(axis=1)
 
     def conductance_across(
@@ -134,7 +124,7 @@ class _CellGraph:
         for _ in range(_LAYERS):
             distance += ~reached
             near = np.flatnonzero(self.touching(reached) & ~closed)
-            reached = reached | self.among(self._vertices[near])
+            reached = reached | named_nodes(self.space, self._vertices[near])
         inverse = self._domain.geometry.invert(near, self.centre)[0][:, 0]
         slopes = self.space.element.gradients(self.centre)[0] @ inverse  # (cells, vertices, dim)
         away = np.einsum("cv,cvd->cd", distance[self._vertices[near]], slopes)
@@ -144,6 +134,11 @@ class _CellGraph:
         tensors = slopes[level].swapaxes(1, 2) @ slopes[level] / 2
         across[level] = np.einsum("cab,cnab->cn", tensors, mobility[near[level]])
         return near, across, away
+
+    def _at_vertices(self, by_cell: np.ndarray) -> np.ndarray:
+        """Sum `(cells, 1, columns)` over the cells around each local vertex."""
+        values = np.broadcast_to(by_cell, (*self._vertices.shape, by_cell.shape[-1]))
+        return self.space.to_local(self.space.sum_at_nodes(self._vertices, values))
 
 
 def _capacity_across(
@@ -182,7 +177,7 @@ def _faces(domain: Domain, cells: _CellGraph, *, drained: bool) -> Iterator[np.n
             for group in domain.groups_of(condition, only_facets=False):
                 entities = domain.wet_part(group)
                 local = cells.space.element.nodes_on(group.dim)[entities[:, 1]]
-                yield cells.among(cells.space.cell_nodes[entities[:, :1], local])
+                yield named_nodes(cells.space, cells.space.cell_nodes[entities[:, :1], local])
 
 
 def _wells(domain: Domain, cells: _CellGraph, screened: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from poropetsc import parallel
 from poropetsc.case.keys.modelling import of_network
 from poropetsc.case.resolving.conditions import Condition
 from poropetsc.case.schema import Case
-from poropetsc.linalg import Functionals, Operator
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.biot import biot_terms
 from poropetsc.physics.terms import Region, Term
@@ -17,10 +16,9 @@ from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.history import Level
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.drained_nodes import DrainedNodes
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
-from poropetsc.simulation.discrete.supports import pressure_supports
-from poropetsc.simulation.discrete.traces import supply
 from poropetsc.simulation.state import Fields
 
 Outlet = tuple[str, int]  # a group and a network
@@ -37,8 +35,8 @@ class GroupOutflow:
     """
 
     def __init__(self, stage: Stage, reference: np.ndarray) -> None:
-        domain, drainage, full = stage.domain, stage.drainage, stage.full
-        self._domain, drains, faces = domain, _drains(domain), list(_faces(domain))
+        self._domain = domain = stage.domain
+        drains, faces = _drains(stage), list(_faces(domain))
         outlets = list(dict.fromkeys([*drains, *(outlet for outlet, _ in faces)]))
         self.columns = [_column(group, domain.problem.networks[n]) for group, n in outlets]
 
@@ -48,38 +46,20 @@ class GroupOutflow:
                 mask[drains.get(outlet, [])] = 1
                 yield mask
 
-        def fixed() -> Iterator[np.ndarray]:
-            return (mask * drainage.quick for mask in masks())
-
         def leakages() -> Iterator[np.ndarray]:
             for outlet in outlets:
                 sums = (part.row_sums("leakage")[n] for (g, n), part in faces if (g, n) == outlet)
                 yield sum(sums, np.zeros(len(reference)))
 
-        self._drained = Functionals(masks())
-        self._of_faces = Functionals(
-            leakage - full.B @ mask for leakage, mask in zip(leakages(), masks(), strict=True)
-        )
-        self._from_slow = Functionals(mask * drainage.leakage for mask in masks())
-        # The content of fixed nodes has the term Gᵀ (G p - y) of `Lumping` too.
-        G = Operator(stage.lumped.differences) if stage.lumped else None
-        self._fixed_by_u = Functionals(mask @ full.D for mask in fixed())
-        self._fixed_by_p = Functionals(full.C @ m + ((G @ m) @ G if G else 0) for m in fixed())
-        self._fixed_by_lag = Functionals(G @ mask for mask in fixed()) if G else None
-
-        if heat := stage.heat:
-            self._fixed_by_warming = Functionals(mask @ heat.H for mask in fixed())
-
-        self._seeping = stage.seepage.map(self._drained, len(outlets))
-        self._seeping += SeparableLoad.constant(self._of_faces(reference))
+        self._drained = drained = DrainedNodes(stage, masks, leakages())
+        self._seeping = stage.seepage.map(drained.sums, len(outlets))
+        self._seeping += SeparableLoad.constant(drained.conducted(reference))
         entering = SeparableLoad(len(outlets))
         for outlet, part in faces:
             place = np.eye(len(outlets))[outlets.index(outlet)]
             self._seeping -= self._summed(part.load("seepage"), outlet[1], place)
             entering += self._summed(part.load("flux"), outlet[1], place)
-        self._entered = supply(
-            entering, None if stage.timeline.is_sampled else stage.timeline.loads
-        )
+        self._entered = stage.timeline.supply(entering)
 
     def transferred(
         self,
@@ -92,9 +72,9 @@ class GroupOutflow:
         """A step's volumes, from the same arguments as the balance's."""
         if not self.columns:
             return np.empty(0)
-        rates = self._of_faces(on_faces) + self._from_slow(held) - self._from_slow(on_faces)
+        rates = self._drained.rates(held, on_faces)
         volumes = stencil.weight * (rates + self._seeping(stencil.load_time))
-        volumes += self._drained(injected) + self._drained(entered) - self._entered(stencil)
+        volumes += self._drained.sums(injected + entered) - self._entered(stencil)
         return parallel.total(self._domain.comm, volumes)
 
     def volumes(self, integrals: np.ndarray, change: Fields, level: Level) -> dict[str, float]:
@@ -107,12 +87,7 @@ class GroupOutflow:
         return self._held(change, level) + [volumes.get(name, 0.0) for name in self.columns]
 
     def _held(self, change: Fields, level: Level) -> np.ndarray:
-        held = self._fixed_by_u(change.displacement) + self._fixed_by_p(change.held_pressure)
-        if change.warming is not None:
-            held -= self._fixed_by_warming(change.warming)
-        if self._fixed_by_lag:
-            held -= self._fixed_by_lag(level.lagged)
-        return parallel.total(self._domain.comm, held)
+        return parallel.total(self._domain.comm, self._drained.content(change, level.lagged))
 
     def _summed(self, load: SeparableLoad, network: int, place: np.ndarray) -> SeparableLoad:
         count = self._domain.networks
@@ -138,10 +113,11 @@ def _column(group: str, network: str) -> str:
     return f"{group}.{network}.outflow"
 
 
-def _drains(domain: Domain) -> dict[Outlet, list[int]]:
+def _drains(stage: Stage) -> dict[Outlet, list[int]]:
     """This rank's unknowns that each group fixes, in the order of the case."""
+    domain = stage.domain
     drains: dict[Outlet, list[int]] = {outlet: [] for outlet in _outlets_with_pressure(domain)}
-    for support in pressure_supports(domain).items:
+    for support in stage.drained_faces.items:
         nodes, networks = support.constraint.nodes, support.constraint.directions.argmax(axis=1)
         if len(nodes):
             drains[support.group, networks[0]] += (nodes * domain.networks + networks).tolist()

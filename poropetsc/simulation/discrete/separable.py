@@ -5,8 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
+from mpi4py import MPI
 
+from poropetsc import parallel
 from poropetsc.case.values import Value, constant
+
+# A time after 0 at which no continuous load has moved beyond `_NOTHING` yet.
+SOON, _NOTHING = 1e-200, 1e-40
+_AT_REST = 1e-10  # an imbalance of this share is rounding error
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,13 @@ class SeparableLoad:
     @cached_property
     def _stacked(self) -> np.ndarray:
         return np.array(list(self.terms.values())).reshape(len(self.terms), self.size)
+
+
+def is_at_rest(comm: MPI.Intracomm, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
+    """Whether the imbalance of each pair is only rounding error beside its scale. Collective."""
+    sizes = parallel.largest_of_each(comm, (part for pair in pairs for part in pair))
+    imbalances, scales = sizes.reshape(-1, 2).T
+    return bool((imbalances <= _AT_REST * scales + _NOTHING).all())
 
 
 @lru_cache(256)

@@ -33,7 +33,10 @@ Hooke = Callable[[Context, np.ndarray], np.ndarray]
 
 
 class SolidPressure:
-    """It lives in the cells whose `sides` are not zero, and is positive in compression."""
+    """The matrices of the solid pressure, and the stresses that follow from it.
+
+    It lives in the cells whose `sides` are not zero, and is positive in compression.
+    """
 
     def __init__(self, domain: "Domain", sides: np.ndarray) -> None:
         self._inside = sides > 0
@@ -167,10 +170,8 @@ def hooke_for_cells(domain: "Domain", nodal: np.ndarray, *, shown: bool = False)
 def elastic_stress(domain: "Domain", displacement: np.ndarray, *, total: bool = False) -> Law:
     """The effective stress of a flat displacement, as a law."""
     u = domain.local("displacement", displacement)
-    hooke, strain = (
-        hooke_for(domain, u, total=total),
-        domain.total_strain if total else domain.strain,
-    )
+    hooke = hooke_for(domain, u, total=total)
+    strain = domain.total_strain if total else domain.strain
     return lambda at: hooke(at.within, strain(at, u))
 
 

@@ -13,15 +13,11 @@ from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.drainage import Drainage
 from poropetsc.simulation.discrete.fronts import find_fronts
 from poropetsc.simulation.discrete.lumping import LumpedCells
-from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.separable import SOON, SeparableLoad, is_at_rest
 from poropetsc.simulation.discrete.supports import Supports, pressure_supports
 from poropetsc.simulation.discrete.timeline import Timeline
 from poropetsc.simulation.heat.stage import HeatStage
 from poropetsc.solvers.mixed.stiffness import MixedForm
-
-# A time after 0 at which no continuous load has moved beyond `_NOTHING` yet.
-_SOON, _NOTHING = 1e-200, 1e-40
-_AT_REST = 1e-10  # an imbalance of this share is rounding error
 
 
 class Blocks:
@@ -68,7 +64,7 @@ class Stage:
             self.seepage += SeparableLoad.constant(maintaining)
         self.fluid = assembler.load("injection", "flux") + self.seepage
         self.heat = HeatStage(assembler) if domain.problem.heating else None
-        faces = pressure_supports(domain)
+        self.drained_faces = faces = pressure_supports(domain)
         self._drained, boundary = faces.constraints, faces.prescribed()
         self.starts_at_rest = domain.problem.is_initial and self._starts_at_rest(boundary)
         # A known solution is smooth, and its errors should be those of the plain elements.
@@ -109,10 +105,8 @@ class Stage:
         """The same matrix, whose empty rows in dry cells get a diagonal entry like the others'."""
         domain = self.domain
         if domain.has_dry_cells:
-            diagonal, all_dry = (
-                diagonal_of(pressure_matrix),
-                all(m.dry for m in domain.problem.media),
-            )
+            diagonal = diagonal_of(pressure_matrix)
+            all_dry = all(medium.dry for medium in domain.problem.media)
             size = 1.0 if all_dry else parallel.largest(domain.comm, diagonal)
             padding = np.where(domain.dry_pressures, size, diagonal)
             pressure_matrix.setDiagonal(vector_of(padding, domain.comm))
@@ -141,21 +135,19 @@ class Stage:
         lasting = [self.force, self.given_u]
         if initial.state == "steady":
             lasting += [self.fluid, boundary]
-        pairs = [(load(_SOON) - load(0.0), load(0.0)) for load in lasting]
+        pairs = [(load(SOON) - load(0.0), load(0.0)) for load in lasting]
         pressure = domain.initial_pressure()
         if initial.state != "steady":
-            flow, jump = self.fluid(_SOON) - self.full.B @ pressure, pressure - boundary(_SOON)
+            flow, jump = self.fluid(SOON) - self.full.B @ pressure, pressure - boundary(SOON)
             # Against the diagonal, as the flows between nodes at one pressure cancel.
             own = diagonal_of(self.assembler.flow) * pressure
             pairs.append((reduction.expanded(self._drained, flow), own))
             pairs.append((jump[self._drained.fixed], pressure))
         if initial.state == "undrained":
             pushing = pressure @ self.full.D
-            pairs += [(self.reduced_force(self.force(_SOON) + pushing), pushing)]
-            pairs += [(self.given_u(_SOON), np.empty(0))]
-        sizes = parallel.largest_of_each(domain.comm, (part for pair in pairs for part in pair))
-        imbalances, scales = sizes.reshape(-1, 2).T
-        return bool((imbalances <= _AT_REST * scales + _NOTHING).all())
+            pairs += [(self.reduced_force(self.force(SOON) + pushing), pushing)]
+            pairs += [(self.given_u(SOON), np.empty(0))]
+        return is_at_rest(domain.comm, pairs)
 
     def _lumped_cells(self) -> LumpedCells | None:
         fronts, domain = self.fronts, self.domain

@@ -1,6 +1,6 @@
 """Where steps end and are divided, given what the loads do in time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,9 +9,11 @@ from poropetsc.case.expressions.waveform import Waveform
 from poropetsc.case.resolving.schedule import periods_of, ramps_in
 from poropetsc.case.schema import Case
 from poropetsc.physics.terms import Term
+from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.control import NEAR_TIME, Breakpoints, PlannedSteps
 from poropetsc.simulation.discrete.domain import Domain
-from poropetsc.simulation.discrete.traces import LoadTraces
+from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.traces import LoadTraces, supply
 
 # Steps heed every break of a load that has up to so many, or as many as there are steps.
 _FEW_BREAKS = 1000
@@ -52,6 +54,10 @@ class Timeline:
     def rise_time(self) -> float:
         """The shortest time in which a load could run through its range, after t = 0."""
         return min((waveform.rise_time for waveform in self.waveforms), default=np.inf)
+
+    def supply(self, rate: SeparableLoad) -> Callable[[Stencil], np.ndarray]:
+        """What a rate brings in each step: its volume, or else its weighted sample."""
+        return supply(rate, None if self.is_sampled else self.loads)
 
     def negligible_time(self, *, from_rest: bool) -> float:
         """A cell that drains within this time causes no overshoot that the run could show.

@@ -5,7 +5,7 @@ import numpy as np
 from poropetsc import parallel
 from poropetsc.fem.forms import Operand, element_vectors
 from poropetsc.physics import heat
-from poropetsc.simulation.heat.stage import HeatStage
+from poropetsc.simulation.heat.equation import HeatConduction
 from poropetsc.simulation.observables.derived import Derived, Unloaded
 from poropetsc.simulation.state import Fields
 
@@ -13,19 +13,20 @@ from poropetsc.simulation.state import Fields
 _FLUID_PER_MEDIUM = 1.75
 
 
-def advection(stage: HeatStage, fields: Fields) -> tuple[np.ndarray, float]:
+def advection(equation: HeatConduction, fields: Fields) -> tuple[np.ndarray, float]:
     """The rate -C_f q · ∇T at the nodes, and the Péclet number. Collective.
 
     That number's length is the one over which the temperature varies, and its flux is the one
     in the places where it does.
     """
-    domain, space = stage.domain, stage.domain.p_space
+    stage, domain = equation.stage, equation.stage.domain
+    space = domain.p_space
     assert fields.warming is not None
     mean = domain.comm.allreduce(float(stage.initial.sum())) / space.total
     local = space.to_local((stage.initial - mean + fields.warming)[:, None])
-    darcy = Derived(domain, ["darcy_flux"], lambda: Unloaded(fields.pressure, fields, None)).law(
-        fields, None
-    )
+    pressure = fields.pressure if equation.unloaded is None else equation.unloaded
+    derived = Derived(domain, ["darcy_flux"], lambda: Unloaded(pressure, fields, None))
+    darcy = derived.law(fields, None)
     rates, sums = np.zeros((*space.cell_nodes.shape, 1)), np.zeros(2)
     with parallel.together(domain.comm):
         for medium, cells in domain.media():

@@ -9,7 +9,6 @@ from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.heat import Heat
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
-from poropetsc.simulation.discrete.traces import supply
 from poropetsc.simulation.preconditioning import StageSolvers
 from poropetsc.solvers.blocks import FlowSolver
 
@@ -26,10 +25,18 @@ class HeatConduction:
         boundary: the change of the given temperatures.
         sampled: the inflow of heat that steps sample, while they integrate the rest.
         noise: the size of a warming that means nothing.
+        unloaded: the pressure from which the excess counts, if a mobility may follow that.
     """
 
-    def __init__(self, stage: Stage, solvers: StageSolvers, reference: np.ndarray) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        solvers: StageSolvers,
+        reference: np.ndarray,
+        unloaded: np.ndarray | None,
+    ) -> None:
         assert stage.heat is not None
+        self.unloaded = unloaded
         self._stage, self._solvers, self._comm = stage, solvers, stage.domain.comm
         self.stage = heat = stage.heat
         self.free, self.start = 1.0 - heat.fixed, heat.initial + reference
@@ -37,10 +44,9 @@ class HeatConduction:
         self._M, self._masses = Operator(heat.capacity), diagonal_of(heat.capacity)
         self._capacities = self._M @ np.ones_like(reference)
         self._conducted = heat.conducted(self.start)
-        traces = None if stage.timeline.is_sampled else stage.timeline.loads
-        self._sources, self._inflow = supply(heat.sources, traces), supply(heat.inflow, traces)
+        self._sources, self._inflow = map(stage.timeline.supply, (heat.sources, heat.inflow))
         self._supply = heat.sources + heat.inflow
-        self.sampled = SeparableLoad(reference.size) if traces else self._supply
+        self.sampled = self._supply if stage.timeline.is_sampled else SeparableLoad(reference.size)
         self.noise = _ROUNDING * parallel.largest(self._comm, self.start)
         self.uncertainty = self.norm(np.full_like(reference, self.noise))
         self._solver: FlowSolver | None = None

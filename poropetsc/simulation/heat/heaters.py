@@ -11,10 +11,9 @@ from poropetsc.exceptions import InputError
 from poropetsc.fem.point_cloud import find_points
 from poropetsc.simulation.discrete.domain import Domain, place
 from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.wells.tracing import MOST_OUTSIDE, SLACK
 
 _POINTS_PER_CELL, _MOST_POINTS = 8, 200_000  # along a path, and of a whole grid of paths
-_SLACK = 1e-3  # of a cell: how far outside a typed coordinate may fall
-_MOST_OUTSIDE = 0.01  # of a heater, as where flat facets cut off a curved surface
 
 
 def heater_load(domain: Domain, heater: Heater) -> SeparableLoad:
@@ -28,10 +27,10 @@ def _shares(domain: Domain, heater: Heater) -> np.ndarray:
     along, weights = _samples(domain, heater)
     points = (np.array(heater.offsets)[:, None] + along).reshape(-1, domain.dim)
     cells = np.arange(len(mesh.cells))
-    cloud = find_points(mesh, domain.geometry, points, cells, 0 * cells, _SLACK)
+    cloud = find_points(mesh, domain.geometry, points, cells, 0 * cells, SLACK)
     inside = cloud.gather(domain.comm, np.ones(len(cells))).reshape(-1, len(along))
     reached = inside @ weights
-    if reached.min() < 1 - _MOST_OUTSIDE and not (heater.clip and reached.any()):
+    if reached.min() < 1 - MOST_OUTSIDE and not (heater.clip and reached.any()):
         missed = points.reshape(*inside.shape, -1)[reached.argmin()][inside[reached.argmin()] == 0]
         raise InputError(
             f"{heater.key}: its heat at {place(missed[0])} lies outside the mesh, or in cells that "

@@ -9,16 +9,13 @@ from petsc4py import PETSc
 
 from poropetsc import parallel
 from poropetsc.fem.constraints import Constraints
-from poropetsc.linalg import Operator, vector_of
+from poropetsc.linalg import Operator, diagonal_of, vector_of
 from poropetsc.physics import heat
 from poropetsc.physics.terms import Context
 from poropetsc.simulation.discrete.assembly import Assembler
-from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.separable import SOON, SeparableLoad, is_at_rest
 from poropetsc.simulation.discrete.supports import Supports
 from poropetsc.simulation.heat.heaters import heater_load
-
-_AT_REST = 1e-10  # of the temperature: a smaller difference is rounding error
-_SOON = 1e-200
 
 
 class HeatStage:
@@ -95,12 +92,11 @@ class HeatStage:
 
     def starts_at_rest(self) -> bool:
         """Whether the initial temperature would last if the loads stayed as just after t = 0."""
-        diagonal = self.conduction.getDiagonal().array_r.clip(_SOON)
-        flow = (self.sources + self.inflow)(_SOON) - self.conducted(self.initial)
+        diagonal = diagonal_of(self.conduction).clip(SOON)
+        flow = (self.sources + self.inflow)(SOON) - self.conducted(self.initial)
         with np.errstate(over="ignore"):
-            imbalance = np.where(self.fixed, self.given(_SOON) - self.initial, flow / diagonal)
-        imbalance, size = parallel.largest_of_each(self.domain.comm, (imbalance, self.initial))
-        return bool(imbalance <= _AT_REST * size + _SOON**0.2)
+            imbalance = np.where(self.fixed, self.given(SOON) - self.initial, flow / diagonal)
+        return is_at_rest(self.domain.comm, [(imbalance, self.initial)])
 
     def check_loads(self, times: Sequence[float]) -> None:
         """Raise now what the loads would raise at these times."""

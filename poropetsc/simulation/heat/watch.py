@@ -48,7 +48,7 @@ class _Findings:
 
 
 class HeatWatch:
-    """Its errors are measured by the temperature's own range. All methods are collective.
+    """Follows the accepted steps, and measures errors by the temperature's own range. Collective.
 
     The error in time is carried along as `TimeError` carries the pressure's. So is the warming that
     the flow would add, if it carried heat.
@@ -59,20 +59,17 @@ class HeatWatch:
         self._domain = heat.stage.domain
         self._unit = heat.norm(np.ones_like(heat.start))
         self._error = self._advected = np.zeros_like(heat.start)
-        self._carrying: np.ndarray | None = None
-        self._found = found = _Findings()
+        self._advection: tuple[np.ndarray, float] | None = None
         if memory := state.memory.get("heat"):
-            self._found = _Findings(**memory.scalars)
+            self._found = found = _Findings(**memory.scalars)
             self._error, self._advected = (memory.arrays[name] for name in _ARRAYS)
         else:
             mean = heat.stored(heat.start) / heat.stored(np.ones_like(heat.start))
-            found.spread = self._size(heat.start - mean)
+            self._found = found = _Findings(spread=self._size(heat.start - mean))
         latest = _heat_of(state.levels[0])
         if not latest.integrals.any():  # The history begins here.
-            found = self._found
-            found.earlier = found.balance | {
-                "stored": found.balance["stored"] - heat.stored(latest.warming)
-            }
+            stored = found.balance["stored"] - heat.stored(latest.warming)
+            found.earlier = found.balance | {"stored": stored}
         self._latest = latest.warming
 
     @property
@@ -170,15 +167,16 @@ class HeatWatch:
         heat, found, step = self._heat, self._found, attempt.step
         if self._domain.problem.exact:
             return
-        if self._carrying is None or attempt.kind == "starting" or count % _ADVECTION_EVERY == 0:
+        if self._advection is None or attempt.kind == "starting" or count % _ADVECTION_EVERY == 0:
             fields = State(self._reference, change, step.level.time).fields
-            self._carrying, self._peclet = advection(heat.stage, fields)
+            self._advection = advection(heat, fields)
+        rate, peclet = self._advection
         span = step.level.time - attempt.past[0].time
         weight = step.weight if not attempt.cuts else span
-        self._advected = heat.carried(self._advected, self._carrying, span, weight)
+        self._advected = heat.carried(self._advected, rate, span, weight)
         size = self._size(self._advected)
         if size[1] > found.advected[1]:
-            found.peclet = self._peclet
+            found.peclet = peclet
         found.advected = np.maximum(found.advected, size).tolist()
 
     def _note(self, error: np.ndarray, time: float) -> None:

@@ -1,16 +1,15 @@
 """A stage's equations, with the mobility of a state that a step chooses."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from poropetsc import parallel
-from poropetsc.linalg import Operator
 from poropetsc.schemes.coefficients import Stencil
 from poropetsc.schemes.history import Level
 from poropetsc.simulation.discrete.equations import StageEquations
+from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.discrete.stage import Stage
 from poropetsc.simulation.nonlinear.conduction import Conduction, Mobilities
 from poropetsc.simulation.nonlinear.steady import STEADY_ERROR
@@ -19,8 +18,10 @@ from poropetsc.simulation.state import Reference
 
 
 class NonlinearEquations(StageEquations):
-    """They are linear, with the mobilities that were last adopted, and at first those at rest.
+    """Linear equations whose flow matrix B is that of the mobilities that were last adopted.
 
+    At first they are those at rest. What the adopted ones conduct beyond these goes into B between
+    the unknowns, and into the supply as far as the known pressures and gravity drive it.
     `unloaded` is the pressure from which the excess counts. All methods are collective.
 
     Attributes:
@@ -32,20 +33,18 @@ class NonlinearEquations(StageEquations):
         stage: Stage,
         solvers: StageSolvers,
         reference: Reference,
-        *others: Any,
+        force: SeparableLoad,
+        reached: np.ndarray | None,
         unloaded: np.ndarray,
     ) -> None:
         if reference.steady:  # with its own mobility, and only as nearly as the iteration got
-            error = (
-                STEADY_ERROR
-                * solvers.tolerance
-                * parallel.largest(stage.domain.comm, reference.pressure)
-            )
+            size = parallel.largest(stage.domain.comm, reference.pressure)
+            error = STEADY_ERROR * solvers.tolerance * size
             reference = replace(reference, steady=False, solver_error=error)
-        super().__init__(stage, solvers, reference, *others)
+        super().__init__(stage, solvers, reference, force, reached, unloaded)
         self.conduction, self._reference = Conduction(stage), reference
         self._excess = reference.pressure - unloaded
-        self.B, self._at_rest = stage.B.copy(), Operator(stage.B)
+        self.B = stage.B.copy()
         self.settled = True
         self._adopted: Mobilities | None = None
         self._own: tuple[np.ndarray, Mobilities] | None = None
@@ -83,7 +82,7 @@ class NonlinearEquations(StageEquations):
         return super().entered(stencil, pressure) + self._added_volumes(stencil, pressure)
 
     def inflow(self, level: Level, load_time: float) -> np.ndarray:
-        rate = self.sampled(load_time) - self._at_rest @ level.pressure
+        rate = super().inflow(level, load_time)
         if not (own := self.mobilities_of(level, load_time)).possible:
             return rate
         added = self.added_outflow(own, level.pressure, load_time)

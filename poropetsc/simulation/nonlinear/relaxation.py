@@ -13,7 +13,11 @@ _HALVINGS = 8
 
 
 class Relaxation:
-    """`evaluate` takes a displacement and a pressure. All methods are collective.
+    """The guess of the state at which a solve takes its mobilities.
+
+    After each solve the guess moves towards the result, by a factor that Aitken's rule takes from
+    the last two residuals. The move is halved until the mobilities there are possible. `evaluate`
+    gives those of a displacement and a pressure. All methods are collective.
 
     Attributes:
         pressure, mobilities: those of the present guess.

@@ -32,7 +32,11 @@ _STALE_RATIO = 1.5  # of a diagonal entry of B to the one that preconditioners w
 
 
 class NonlinearSteps(BDFSteps):
-    """A step that fails is returned all the same, since it may be rejected. All is collective."""
+    """BDF steps that are repeated until their mobility has settled. All methods are collective.
+
+    One that does not settle is returned all the same, since the step control may reject it.
+    `MobilityWatch` ends the run if it is accepted.
+    """
 
     equations: NonlinearEquations
 

@@ -18,7 +18,7 @@ from poropetsc.case.resolving.screens import Screen, column_prefix
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
 from poropetsc.fem.assembly import matrix_from_entries
-from poropetsc.simulation.discrete.domain import Domain
+from poropetsc.simulation.discrete.domain import Domain, named_nodes
 from poropetsc.simulation.discrete.separable import SeparableLoad
 from poropetsc.simulation.wells.screens import Layout
 from poropetsc.solvers.blocks import added
@@ -40,17 +40,18 @@ class Wells:
     """
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, size = domain, domain.p_space.owned * domain.networks
-        self._screens = {well.key: well.screen for well in domain.problem.wells if well.screen}
+        self._domain, space = domain, domain.p_space
+        size = space.owned * domain.networks
+        by_key = {well.key: well.screen for well in domain.problem.wells if well.screen}
         self._networks = [
             _Network(domain, screens, n)
             for n in range(domain.networks)
-            if (screens := {k: s for k, s in self._screens.items() if s.rate[n] or s.pressure[n]})
+            if (screens := {k: s for k, s in by_key.items() if s.rate[n] or s.pressure[n]})
         ]
         self.injection = sum((n.injection for n in self._networks), SeparableLoad(size))
         self.seepage = sum((n.seepage for n in self._networks), SeparableLoad(size))
         self.leakage = sum((n.leakage for n in self._networks), np.zeros(size))
-        self.fed = sum((n.fed for n in self._networks), np.zeros(domain.p_space.owned)) > 0
+        self.fed = sum((n.fed for n in self._networks), np.zeros(space.local))[: space.owned] > 0
         self.notes = [note for n in self._networks for note in n.layout.warnings()]
 
     def added_to(self, flow: PETSc.Mat) -> PETSc.Mat:
@@ -86,9 +87,7 @@ class _Network:
         self._well, self._conductance = contacts.line, contacts.conductance
         self._pumped = np.array([bool(s.rate[index]) for s in screens.values()])[layout.table]
         self._shares = self._conductance / layout.conductances[self._well]
-        feeding = np.zeros((space.local, 1))
-        feeding[contacts.means.indices[contacts.means.data > _FED]] = 1
-        self.fed = space.to_owned(feeding)[:, 0]
+        self.fed = named_nodes(space, contacts.means.indices[contacts.means.data > _FED])
         pieces = len(self._well)
         self._rates, self._levels = SeparableLoad(wells), SeparableLoad(wells)
         self._inside = SeparableLoad(pieces)  # the pressure in the wells, but for pumped levels
@@ -159,24 +158,19 @@ class _Network:
     def _around(self, value: Value, time: float) -> np.ndarray:
         """The mean around each piece of the value's interpolant."""
         domain, space, means = self._domain, self._domain.p_space, self.layout.contacts.means
-        used, nodal = np.zeros((space.local, 1)), np.zeros((space.owned, 1))
-        used[means.indices] = 1
-        nodes = np.flatnonzero(space.to_owned(used))
+        nodal = np.zeros((space.owned, 1))
+        nodes = np.flatnonzero(named_nodes(space, means.indices)[: space.owned])
         nodal[nodes, 0] = domain.at_nodes(space, value, time, nodes)
         return parallel.total(domain.comm, means @ space.to_local(nodal)[:, 0])
 
     def _at_first_points(self, wells: np.ndarray, value: Value, time: float) -> np.ndarray:
         """For the chosen wells, and zero for the others."""
-        domain, found = self._domain, np.zeros(len(wells))
-        if not value.arrays:
-            found[wells] = value(self.layout.first_points[wells], time)
-            return found
-        for well in np.flatnonzero(wells):
-            location = domain.locate(self.layout.first_points[well].tolist(), value.key)
-            with parallel.together(domain.comm):
-                mine = sum(value(domain.points(b), time).item() for b in location.batches)
-            found[well] = location.share * mine
-        return parallel.total(domain.comm, found)
+        points, found = self.layout.first_points[wells], np.zeros(len(wells))
+        if value.arrays:
+            found[wells] = [self._domain.at_point(value, x, value.key, time) for x in points]
+        else:
+            found[wells] = value(points, time)
+        return found
 
     def _gram(self, rows: "csr_matrix") -> PETSc.Mat:
         """RᵀR, where R is the sum of the ranks' `rows`, which have a column for each local node."""

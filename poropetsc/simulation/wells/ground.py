@@ -7,7 +7,7 @@ import numpy as np
 from poropetsc import parallel
 from poropetsc.fem.element import facet_quadrature, quadrature
 from poropetsc.fem.geometry import Batch
-from poropetsc.simulation.discrete.domain import VARIATION, Domain
+from poropetsc.simulation.discrete.domain import VARIATION, Domain, named_nodes
 
 _SAME = 1e-9
 
@@ -57,10 +57,7 @@ class Ground:
 
     def touched(self, cells: np.ndarray) -> np.ndarray:
         """The mask of the pressure's local nodes in the cells that any rank names. Collective."""
-        space = self.domain.p_space
-        named = np.zeros((space.local, 1))
-        named[space.cell_nodes[cells]] = 1
-        return space.to_local(space.to_owned(named))[:, 0] > 0
+        return named_nodes(self.domain.p_space, self.domain.p_space.cell_nodes[cells])
 
     def uneven(self, tensors: np.ndarray) -> np.ndarray:
         """The mask of the local nodes around which the cells' tensors differ. Collective."""

@@ -24,7 +24,9 @@ _LINE, _DISTANCE, _STRENGTH, _NORMAL = 0, 1, 2, slice(3, None)
 class Images:
     """For the screens from `starts`, of a `radius` in the section, with some `cells` around them.
 
-    Each has images in up to two faces of the mesh, and in one flat interface.
+    A sealed face acts on a well as a like well behind it would, and a drained face as an opposite
+    one. The known flow includes such images, since the cells could not show so near a face. Each
+    screen has them in up to two faces of the mesh, and in one flat interface.
 
     Attributes:
         held: the mask of the local nodes on drained faces that have images.

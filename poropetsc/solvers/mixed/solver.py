@@ -56,10 +56,8 @@ class MixedSolver(BlockSolver):
             inverse = SaddleFactors(base, form, method)
         else:
             cycle = BlockSolver("u", base, method, self.tolerance)
-            inverse, self.convergence_test = (
-                UzawaSweep(cycle, form, self._dim),
-                cycle.convergence_test,
-            )
+            inverse = UzawaSweep(cycle, form, self._dim)
+            self.convergence_test = cycle.convergence_test
         self.system = SaddlePoint(base, form, self.convergence_test, inverse)
         self._whole = _WholeSolve(self.matrix, self.system, self.tolerance)
         self.pc = PETSc.PC().createPython(tracked(self._whole), base.getComm())
