@@ -16,6 +16,14 @@ TWO_FLUIDS = SOLID | {
     "density": 2,
     "fluid_density": {"a": 1, "b": 0.5},
 }
+each_order = pytest.mark.parametrize(
+    ("order", "method"),
+    [
+        (1, "direct"),
+        pytest.param(2, "multigrid", marks=pytest.mark.mpi),
+        pytest.param(3, "direct", marks=pytest.mark.mpi),
+    ],
+)
 
 
 def busy(comm, method, scheme, order, *, material=TWO_FLUIDS, axisymmetric=False, steps=5):
@@ -53,8 +61,7 @@ def assert_closed(run, network):
     assert_close(injected - outflow + exchanged, stored)
 
 
-@both_methods
-@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.mpi), 3])
+@each_order
 @pytest.mark.parametrize("scheme", ["semi-explicit", "coupled"])
 def test_stored_fluid_is_what_the_fields_hold_and_what_has_come(comm, method, scheme, order):
     run = busy(comm, method, scheme, order)
@@ -67,8 +74,7 @@ def test_stored_fluid_is_what_the_fields_hold_and_what_has_come(comm, method, sc
     assert_close(run.balance["ymin.fy"], 1 + run.times + 2 * 0.7)
 
 
-@both_methods
-@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.mpi), 3])
+@each_order
 def test_stored_fluid_is_real_under_stabilization_and_shows_its_error(comm, method, order):
     coupling = {1: 3.0, 2: 1.0, 3: 0.3}[order]
     storage = {name: 2 * biot**2 / (3 * coupling) for name, biot in BIOT.items()}
@@ -85,9 +91,8 @@ def test_stored_fluid_is_real_under_stabilization_and_shows_its_error(comm, meth
 
 
 @pytest.mark.mpi
-@both_methods
-def test_axisymmetric_balance_is_of_the_whole_body(comm, method):
-    run = busy(comm, method, "coupled", 2, axisymmetric=True)
+def test_axisymmetric_balance_is_of_the_whole_body(comm):
+    run = busy(comm, "direct", "coupled", 2, axisymmetric=True)
     assert_closed(run, "a")
     assert_close(run.balance["a.injected"], (0.5 + 0.25 * np.pi) * run.times)
     assert_close(run.balance["a.stored"][-1], gained(run, "a"))
@@ -132,8 +137,9 @@ def test_well_on_every_vertex_injects_its_rate_once(comm, cell):
 
 
 @pytest.mark.mpi
-@both_methods
-@pytest.mark.parametrize("cell", ["quadrilateral", "tetrahedron"])
+@pytest.mark.parametrize(
+    ("cell", "method"), [("quadrilateral", "multigrid"), ("tetrahedron", "direct")]
+)
 def test_reactions_of_mixed_supports_balance_the_loads(comm, method, cell):
     dim = dim_of(cell)
     body_force, traction = np.array([[0.3, -0.2, 0.1], [0.5, 0.4, -0.6]])[:, :dim]

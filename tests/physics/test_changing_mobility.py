@@ -101,21 +101,19 @@ def test_a_steep_law_settles_in_long_steps(comm):
     assert_close(run.probes["middle.p"][-1], LOAD * np.log((1 + np.e**4) / 2) / 4, 0.005)
 
 
-@pytest.mark.parametrize(
-    "initial",
-    [
-        {"state": "geostatic", "water_table": HEIGHT},
-        {"pressure": f"1e4 * ({HEIGHT} - y)", "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"}},
-    ],
-)
 @pytest.mark.parametrize("mobility", [OF_DILATION, slow(OF_PRESSURE)])
-def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility, initial):
+def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility):
     time, weights = {"end": DRAINAGE_TIME, "steps": 6}, {"density": 2000, "fluid_density": 1000}
     plain = column(comm, mobility, SEALED_BASE, cells=8, time=time)
-    tables = {"model": {"gravity": [0, -10]}, "initial": initial, "time": time}
-    run = column(comm, mobility, SEALED_BASE, cells=8, material=weights, **tables)
-    assert_close(run.probes["base.p"][1:] - 1e4 * HEIGHT, plain.probes["base.p"][1:], 2e-3)
-    assert_closed_balance(run)
+    given = {
+        "pressure": f"1e4 * ({HEIGHT} - y)",
+        "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"},
+    }
+    for initial in ({"state": "geostatic", "water_table": HEIGHT}, given):
+        tables = {"model": {"gravity": [0, -10]}, "initial": initial, "time": time}
+        run = column(comm, mobility, SEALED_BASE, cells=8, material=weights, **tables)
+        assert_close(run.probes["base.p"][1:] - 1e4 * HEIGHT, plain.probes["base.p"][1:], 2e-3)
+        assert_closed_balance(run)
 
 
 @pytest.mark.mpi

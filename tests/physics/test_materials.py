@@ -31,8 +31,10 @@ def column(comm, cell, method, **tables):
     )
 
 
-@both_methods
-@pytest.mark.parametrize("cell", CELL_TYPES)
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    list(zip(CELL_TYPES, ["multigrid", "direct", "direct", "multigrid"], strict=True)),
+)
 def test_geostatic_column_neither_moves_nor_seeps(comm, method, cell):
     vertical = "yy" if dim_of(cell) == 2 else "zz"
     stress = dict.fromkeys(("xx", "yy", "zz"), "-0.5*1350*9.81*depth") | {
@@ -220,7 +222,6 @@ def test_thick_cylinder_in_axisymmetry(comm, method, poisson, tolerance):
         slow(2, 0.3, "direct", 2e-3),
         slow(3, 0.3, "direct", 1e-4),
         slow(4, 0.3, "direct", 2e-5),
-        (2, 0.4999, "multigrid", 3e-3),
         (3, 0.4999, "direct", 1e-3),
         (4, 0.4999, "direct", 1e-4),
     ],

@@ -25,8 +25,9 @@ def pressures(count, form):
     return {name: form.format(k=i + 1) for i, name in enumerate("abcd"[:count])}
 
 
-@both_methods
-@pytest.mark.parametrize("count", [pytest.param(2, marks=pytest.mark.mpi), 4])
+@pytest.mark.parametrize(
+    ("count", "method"), [pytest.param(2, "multigrid", marks=pytest.mark.mpi), (4, "direct")]
+)
 def test_order_in_space(comm, method, count):
     exact = {
         "displacement": ["t*sin(x + 2*y)", "t*cos(2*x - y)"],

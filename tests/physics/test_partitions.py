@@ -40,6 +40,11 @@ def everything(comm, cell, method, cells=4, origin=0.0):
     )
 
 
+def other_runs(comm):
+    """The methods whose run on these ranks is not itself the direct solve on one."""
+    return ["direct", "multigrid"] if comm.size > 1 else ["multigrid"]
+
+
 def assert_same(run, other, tolerance=1e-8):
     for part in ("first", "last", "probes", "balance"):
         mine, theirs = getattr(run, part), getattr(other, part)
@@ -48,26 +53,23 @@ def assert_same(run, other, tolerance=1e-8):
             assert_close(mine[name], theirs[name], tolerance, max(1, np.abs(theirs[name]).max()))
 
 
-@both_methods
 @pytest.mark.parametrize("cell", CELL_TYPES)
-def test_all_ranks_agree_with_a_direct_solve_on_one(comm, method, cell):
+def test_all_ranks_agree_with_a_direct_solve_on_one(comm, cell):
     cells = 4 if dim_of(cell) == 2 else 2
-    run, alone = (
-        everything(comm, cell, method, cells),
-        everything(MPI.COMM_SELF, cell, "direct", cells),
-    )
-    assert_close(run.points, alone.points, 1e-14)
-    assert_same(run, alone)
+    alone = everything(MPI.COMM_SELF, cell, "direct", cells)
+    for method in other_runs(comm):
+        run = everything(comm, cell, method, cells)
+        assert_close(run.points, alone.points, 1e-14)
+        assert_same(run, alone)
 
 
-@both_methods
 @pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
-def test_map_coordinates_change_nothing(comm, method, cell):
-    moved = everything(comm, cell, method, 2, MAP_ORIGIN[: dim_of(cell)])
-    assert_same(moved, everything(MPI.COMM_SELF, cell, "direct", 2), 1e-7)
+def test_map_coordinates_change_nothing(comm, cell):
+    alone = everything(MPI.COMM_SELF, cell, "direct", 2)
+    for method in ("direct", "multigrid"):
+        assert_same(everything(comm, cell, method, 2, MAP_ORIGIN[: dim_of(cell)]), alone, 1e-7)
 
 
-@both_methods
 @pytest.mark.parametrize(
     ("cell", "degrees", "axisymmetric"),
     [
@@ -77,7 +79,7 @@ def test_map_coordinates_change_nothing(comm, method, cell):
         ("hexahedron", (2, 1), False),
     ],
 )
-def test_ranks_may_own_no_cell(comm, method, cell, degrees, axisymmetric):
+def test_ranks_may_own_no_cell(comm, cell, degrees, axisymmetric):
     dim = dim_of(cell)
 
     def on(comm, method):
@@ -98,7 +100,9 @@ def test_ranks_may_own_no_cell(comm, method, cell, degrees, axisymmetric):
             output={"fields": DERIVED, "probes": {"a": [0.3, 0.6, 0.7][:dim]}},
         )
 
-    assert_same(on(comm, method), on(MPI.COMM_SELF, "direct"))
+    alone = on(MPI.COMM_SELF, "direct")
+    for method in other_runs(comm):
+        assert_same(on(comm, method), alone)
 
 
 @both_methods

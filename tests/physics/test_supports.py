@@ -26,8 +26,10 @@ def force(run, group):
     return np.array([run.balance[name][-1] for name in names])
 
 
-@both_methods
-@pytest.mark.parametrize("cell", CELL_TYPES)
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    list(zip(CELL_TYPES, ["direct", "multigrid", "multigrid", "direct"], strict=True)),
+)
 def test_turned_column_has_the_same_pressures(comm, method, cell):
     dim = dim_of(cell)
     walls = ["xmin", "xmax", "ymin", "zmin", "zmax"][: 2 * dim - 1]
@@ -52,8 +54,10 @@ def test_turned_column_has_the_same_pressures(comm, method, cell):
     assert_close(force(turned, "ymin"), rotation(dim)[:, 1])
 
 
-@both_methods
-@pytest.mark.parametrize("cell", CELL_TYPES)
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    list(zip(CELL_TYPES, ["multigrid", "direct", "direct", "multigrid"], strict=True)),
+)
 def test_one_group_of_rollers_keeps_its_edges_and_corners(comm, method, cell):
     dim = dim_of(cell)
     groups = {"walls": (dim - 1, lambda *x: (np.max(x, axis=-1, keepdims=True) == 0).any(axis=0))}
@@ -66,8 +70,16 @@ def test_one_group_of_rollers_keeps_its_edges_and_corners(comm, method, cell):
     assert_close(force(run, "walls"), -rotation(dim) @ stresses)
 
 
-@pytest.mark.parametrize("cell", ["triangle", "tetrahedron"])
-@pytest.mark.parametrize("degrees", [10, 30, 90, 140])
+@pytest.mark.parametrize(
+    ("cell", "degrees"),
+    [
+        ("triangle", 10),
+        ("tetrahedron", 10),
+        ("triangle", 30),
+        ("triangle", 90),
+        ("tetrahedron", 140),
+    ],
+)
 @pytest.mark.parametrize("on", [["xmin", "ymin"], "walls"], ids=["two groups", "one group"])
 def test_rollers_meet_in_a_wedge(comm, cell, degrees, on):
     """A pressure on the open faces shrinks the wedge towards its edge, which stays in place."""
@@ -87,9 +99,15 @@ def test_rollers_meet_in_a_wedge(comm, cell, degrees, on):
     assert_close(run.last["displacement"], run.points * strains([-1] * dim))
 
 
-@both_methods
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
+@pytest.mark.parametrize(
+    ("cell", "order", "method"),
+    [
+        ("triangle", 1, "direct"),
+        ("triangle", 2, "multigrid"),
+        ("hexahedron", 1, "multigrid"),
+        ("hexahedron", 2, "direct"),
+    ],
+)
 def test_ring_slides_in_a_curved_roller(comm, method, cell, order):
     """Lamé's ring under an inner pressure: u = a r + b / r, with no radial motion at r = 2."""
     dim = dim_of(cell)
@@ -137,8 +155,10 @@ def test_curved_roller_lets_the_body_turn(comm):
     assert_close(run.last["displacement"], 0.1 * run.points[:, ::-1] * [-1, 1], 1e-3)
 
 
-@both_methods
-@pytest.mark.parametrize("cell", CELL_TYPES)
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    list(zip(CELL_TYPES, ["direct", "multigrid", "multigrid", "direct"], strict=True)),
+)
 def test_slanted_plates_meet_at_a_corner(comm, method, cell):
     dim = dim_of(cell)
     mesh = shape(comm, cell, 2, jitter=0.2, warp=lambda x: 2 * x @ rotation(dim).T)

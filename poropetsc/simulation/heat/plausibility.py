@@ -56,6 +56,7 @@ def on_thick_cells(
     if parallel.largest(domain.comm, times) > 2 * span:
         longest, where = domain.peak(times, domain.p_space.points[heated])
         yield (
-            f"heat takes about {longest:.2g} to cross the cells at the face near {where}, but has "
-            f"only {span:.3g}, so they take up too much of it. Refine the mesh towards that face"
+            f"heat takes about {longest:.2g} to cross the cells at the face near {where}, which "
+            "is longer than the run leaves it, so they take up too much of it. Refine the mesh "
+            "towards that face"
         )
