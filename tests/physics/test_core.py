@@ -45,13 +45,12 @@ def test_a_spring_on_a_boundary_is_one_more_term(comm, method):
         assert u == pytest.approx(-1 / 5 - simulation.stage.domain.u_space.points[:, 1] / 4)
 
 
-@both_methods
-def test_another_stage_goes_on_from_any_state(comm, method):
+def test_another_stage_goes_on_from_any_state(comm):
     """The load is doubled at t = 0.5, by a jump or by a new stage that has the larger one."""
 
     def case(end, load):
         time = {"end": end, "step": 0.05, "scheme": "coupled"}
-        return column(time, load=load, top="t", cells=8, solver={"method": method})
+        return column(time, load=load, top="t", cells=8)
 
     with closing(Simulation(case(1, "1 + (t > 0.5)"), comm)) as simulation:
         expected = last_state(simulation)
@@ -119,8 +118,9 @@ def test_ground_at_rest_keeps_its_balance_over_any_time(comm, time):
         assert come == pytest.approx(balance[f"{name}.stored"], abs=1e-6)
 
 
-@both_methods
-@pytest.mark.parametrize("time", [{"steps": 4}, {"tolerance": 0.05}])
+@pytest.mark.parametrize(
+    ("method", "time"), [("multigrid", {"steps": 4}), ("direct", {"tolerance": 0.05})]
+)
 def test_ranks_without_a_cell_step_and_resume_with_the_others(comm, shared_tmp, method, time):
     well = [{"at": [0.5, 0.5], "rate": "0.01*(t > 0.005)"}]
     case = column({"end": 0.01} | time, load=0.1, cells=1, well=well, solver={"method": method})

@@ -52,8 +52,10 @@ def at_rest(comm, cell, order, inside=BURIED | HYDROSTATIC, initial=HYDROSTATIC,
     return run
 
 
-@pytest.mark.parametrize("degrees", [(2, 1), (3, 2)])
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    ("order", "degrees"),
+    [(1, (2, 1)), (2, (2, 1)), (2, (3, 2)), pytest.param(1, (3, 2), marks=pytest.mark.thorough)],
+)
 @pytest.mark.parametrize(("cell", "axisymmetric"), BODIES)
 def test_body_stays_at_rest(comm, cell, axisymmetric, order, degrees):
     at_rest(comm, cell, order, axisymmetric=axisymmetric, degrees=degrees)

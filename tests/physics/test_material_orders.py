@@ -38,6 +38,7 @@ def errors(mesh, method, axis, u, p, **tables):
 
 
 @pytest.mark.mpi
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("scheme", "order", "method"),
     [

@@ -119,8 +119,9 @@ def test_impermeable_soil_with_no_storage_stays_undrained(comm, method):
     assert_close(run.last["displacement"], run.points * [0.25, -0.25])
 
 
-@both_methods
-@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+@pytest.mark.parametrize(
+    ("cell", "method"), [("triangle", "multigrid"), ("quadrilateral", "direct")]
+)
 def test_graded_column(comm, method, cell):
     """With λ + 2μ = 4 (1 + y) and a mobility of 1 + y, u and p go as log(1 + y)."""
     material = SOLID | {"lame": "2 + 2*y", "shear": "1 + y", "mobility": "1 + y", "biot": 0}

@@ -58,9 +58,10 @@ def clamped(mesh):
 @pytest.mark.parametrize(
     ("cell", "degree"),
     [
-        *((cell, degree) for cell in CELL_TYPES[:3] for degree in (2, 3, 4)),
+        *((cell, degree) for cell in CELL_TYPES[:3] for degree in (2, 3)),
+        *(pytest.param(cell, 4, marks=pytest.mark.thorough) for cell in CELL_TYPES[:3]),
         ("hexahedron", 2),
-        ("hexahedron", 3),
+        pytest.param("hexahedron", 3, marks=pytest.mark.thorough),
         slow("hexahedron", 4),
     ],
 )

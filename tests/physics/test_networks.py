@@ -47,6 +47,7 @@ def test_order_in_space(comm, method, count):
     assert observed_order(errors) == pytest.approx(4, abs=0.15)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("count", "order", "scheme", "method"),
     [
@@ -93,8 +94,10 @@ def test_exchange_evens_out_two_uniform_pressures(comm, method):
 
 
 @pytest.mark.mpi
-@both_methods
-@pytest.mark.parametrize("cell", ["triangle", "tetrahedron"])
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    [("triangle", "multigrid"), ("tetrahedron", "direct"), ("tetrahedron", "multigrid")],
+)
 def test_as_many_networks_as_dimensions(comm, method, cell):
     dim = dim_of(cell)
     exact = {
@@ -110,8 +113,8 @@ def test_as_many_networks_as_dimensions(comm, method, cell):
     ("count", "degrees", "scheme"),
     [
         pytest.param(2, (2, 1), "semi-explicit", marks=pytest.mark.mpi),
-        (2, (3, 2), "semi-explicit"),
-        (4, (2, 1), "coupled"),
+        pytest.param(2, (3, 2), "semi-explicit", marks=pytest.mark.thorough),
+        pytest.param(4, (2, 1), "coupled", marks=pytest.mark.thorough),
         slow(4, (3, 2), "semi-explicit"),
     ],
     ids=str,

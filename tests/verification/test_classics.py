@@ -61,7 +61,9 @@ def test_cryer_on_pyliths_mesh(solve, public_meshes):
     assert max(worst_errors(results)) < 0.015
 
 
-@pytest.mark.parametrize("name", ["cryer", "cryer-axisymmetric"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("cryer", marks=pytest.mark.thorough), "cryer-axisymmetric"]
+)
 def test_cryer_on_a_curved_mesh(solve, name):
     results = solve(classics.shipped(name, "output.times=[]"))
     assert probe_at(results, "centre.p", 0) == pytest.approx(9836.07, abs=0.01)
