@@ -22,6 +22,7 @@ _MOST_BLURRED = 0.2  # of a well's conductance
 # is about the number of cells from one drain to the next. The limits keep the measured errors below
 # 3 or 4 %: for lines, for paths in 2D, and for rows whose own resistance governs the flow.
 _AROUND_LINES, _BESIDE_PATHS, _BESIDE_OPEN_ROWS = 3.2, 2.5, 1.25
+_OF_TETRAHEDRA = 0.8  # they reach farther from their centres than the hexahedra that they fill
 
 
 class Layout:
@@ -80,6 +81,7 @@ class Layout:
             self.by_well(contacts.conductance * part) / totals
             for part in (contacts.served, contacts.size)
         )
+        sizes *= _OF_TETRAHEDRA if self._domain.mesh.cell_type == "tetrahedron" else 1
         for index, screen in enumerate(self.screens.values()):
             least = np.full(len(served), _AROUND_LINES)
             if self._domain.dim == 2 and len(screen.path) > 1:
