@@ -101,27 +101,19 @@ def test_a_steep_law_settles_in_long_steps(comm):
     assert_close(run.probes["middle.p"][-1], LOAD * np.log((1 + np.e**4) / 2) / 4, 0.005)
 
 
-@pytest.mark.parametrize(
-    ("initial", "top"),
-    [
-        ({"state": "geostatic", "water_table": HEIGHT}, LOADED),
-        (
-            {
-                "pressure": f"1e4 * ({HEIGHT} - y)",
-                "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"},
-            },
-            LOADED,
-        ),
-    ],
-)
 @pytest.mark.parametrize("mobility", [OF_DILATION, slow(OF_PRESSURE)])
-def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility, initial, top):
+def test_water_at_rest_changes_nothing_in_the_excess(comm, mobility):
     time, weights = {"end": DRAINAGE_TIME, "steps": 6}, {"density": 2000, "fluid_density": 1000}
     plain = column(comm, mobility, SEALED_BASE, cells=8, time=time)
-    tables = {"model": {"gravity": [0, -10]}, "initial": initial, "time": time}
-    run = column(comm, mobility, SEALED_BASE, cells=8, material=weights, **tables)
-    assert_close(run.probes["base.p"][1:] - 1e4 * HEIGHT, plain.probes["base.p"][1:], 2e-3)
-    assert_closed_balance(run)
+    given = {
+        "pressure": f"1e4 * ({HEIGHT} - y)",
+        "effective_stress": {"yy": f"-1e4 * ({HEIGHT} - y)"},
+    }
+    for initial in ({"state": "geostatic", "water_table": HEIGHT}, given):
+        tables = {"model": {"gravity": [0, -10]}, "initial": initial, "time": time}
+        run = column(comm, mobility, SEALED_BASE, cells=8, material=weights, **tables)
+        assert_close(run.probes["base.p"][1:] - 1e4 * HEIGHT, plain.probes["base.p"][1:], 2e-3)
+        assert_closed_balance(run)
 
 
 @pytest.mark.mpi
@@ -212,5 +204,9 @@ def test_a_thin_layer_that_some_ranks_lack(comm):
 def test_a_nearly_incompressible_solid_takes_its_dilation_from_the_solid_pressure(comm):
     nearly_rigid = {"lame": MODULUS * (1 - 2e-4), "shear": MODULUS * 1e-4}
     tables = {"initial": {"state": "steady"}, "time": {"end": DRAINAGE_TIME, "steps": 1}}
-    run = column(comm, OF_DILATION, UNDER_WATER, material=nearly_rigid, **tables)
+    run, with_stress = (
+        column(comm, OF_DILATION, UNDER_WATER, material=nearly_rigid, **tables, **further)
+        for further in ({}, {"output": {"fields": ["darcy_flux", "stress"]}})
+    )
+    assert_close(run.last["darcy_flux"], with_stress.last["darcy_flux"][:, :2])
     assert_steady_seepage(run, -run.integral(run.last["darcy_flux"][:, 1]) / HEIGHT, -1)

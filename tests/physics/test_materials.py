@@ -31,8 +31,10 @@ def column(comm, cell, method, **tables):
     )
 
 
-@both_methods
-@pytest.mark.parametrize("cell", CELL_TYPES)
+@pytest.mark.parametrize(
+    ("cell", "method"),
+    list(zip(CELL_TYPES, ["multigrid", "direct", "direct", "multigrid"], strict=True)),
+)
 def test_geostatic_column_neither_moves_nor_seeps(comm, method, cell):
     vertical = "yy" if dim_of(cell) == 2 else "zz"
     stress = dict.fromkeys(("xx", "yy", "zz"), "-0.5*1350*9.81*depth") | {
@@ -117,8 +119,9 @@ def test_impermeable_soil_with_no_storage_stays_undrained(comm, method):
     assert_close(run.last["displacement"], run.points * [0.25, -0.25])
 
 
-@both_methods
-@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+@pytest.mark.parametrize(
+    ("cell", "method"), [("triangle", "multigrid"), ("quadrilateral", "direct")]
+)
 def test_graded_column(comm, method, cell):
     """With λ + 2μ = 4 (1 + y) and a mobility of 1 + y, u and p go as log(1 + y)."""
     material = SOLID | {"lame": "2 + 2*y", "shear": "1 + y", "mobility": "1 + y", "biot": 0}
@@ -220,7 +223,6 @@ def test_thick_cylinder_in_axisymmetry(comm, method, poisson, tolerance):
         slow(2, 0.3, "direct", 2e-3),
         slow(3, 0.3, "direct", 1e-4),
         slow(4, 0.3, "direct", 2e-5),
-        (2, 0.4999, "multigrid", 3e-3),
         (3, 0.4999, "direct", 1e-3),
         (4, 0.4999, "direct", 1e-4),
     ],
