@@ -8,12 +8,11 @@ from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.schema import Case
 from poropetsc.mesh.mesh import Mesh
 from poropetsc.physics.biot import biot_terms
-from poropetsc.physics.terms import Field, Term
+from poropetsc.physics.terms import Term
 from poropetsc.simulation.checks.arrays import check_arrays
 from poropetsc.simulation.checks.dry import check_dry_cells
 from poropetsc.simulation.checks.pressure_levels import check_pressures, check_sudden_squeeze
 from poropetsc.simulation.checks.rigid_motions import check_rigid_motions
-from poropetsc.simulation.checks.screens import check_screens
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.materials import check_materials
@@ -22,7 +21,6 @@ from poropetsc.simulation.discrete.supports import check_conflicts, displacement
 from poropetsc.simulation.discrete.timeline import Timeline
 from poropetsc.simulation.ground.seepage import maintaining_flow
 from poropetsc.simulation.ground.standing_water import water_terms
-from poropetsc.simulation.state import Reference
 
 
 def build_domain(case: Case, mesh: Mesh, problem: Problem, like: Domain | None = None) -> Domain:
@@ -53,21 +51,16 @@ def discretise(
     case: Case,
     domain: Domain,
     terms: Sequence[Term],
-    reference: Reference | None = None,
     *,
     products_suffice: bool = False,
     before: Stage | None = None,
 ) -> Stage:
     """Assemble the terms, and refuse a stage that has no solution or many.
 
-    The terms' laws see the fields of the `reference`, or else those before any load. What is
-    the same in the solid as in the stage `before` is taken over from that.
+    What is the same in the solid as in the stage `before` is taken over from that.
     """
     initial = domain.problem.initial
-    fields: dict[Field, np.ndarray] = {}
-    if reference:
-        fields = {"displacement": reference.displacement, "pressure": reference.pressure}
-    assembler = Assembler(domain, terms, fields, products_suffice=products_suffice)
+    assembler = Assembler(domain, terms, products_suffice=products_suffice)
     if before and before.domain.mesh is domain.mesh:
         assembler.take_over_solid(before.assembler)
     else:
@@ -80,7 +73,6 @@ def discretise(
     maintaining = maintaining_flow(assembler, terms) if initial.is_maintained else None
     stage = Stage(assembler, supports, Timeline(case, domain, terms), maintaining, before)
     check_pressures(stage, case.origin)
-    check_screens(stage)
     if domain.problem.is_initial and initial.state == "undrained" and case.time.start != "exact":
         check_sudden_squeeze(stage, case.origin)
     return stage

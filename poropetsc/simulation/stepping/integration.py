@@ -230,7 +230,4 @@ class Integration:
         if self._stabilization:
             lead = equations.stage.drainage.unknown_part(held - change.acting_pressure)
             content = content - self._stabilization @ lead
-        lumped = equations.lumping.content(held, level.lagged) if equations.lumping else None
-        if equations.stage.heat and change.warming is not None:
-            lumped = (0 if lumped is None else lumped) - equations.stage.heat.H @ change.warming
-        return equations.balance.contents(content, change.displacement, held, lumped)
+        return equations.balance.contents(content, change, level.lagged)
