@@ -154,6 +154,15 @@ def test_what_is_not_read_is_refused_with_its_cure(tmp_path, cells, settings, me
         read(write_with_vtk(writer, grid, tmp_path / "a.vtu", **settings))
 
 
+@pytest.mark.parametrize("segments", [1, 2, 3])
+def test_every_segment_of_a_polyline_is_in_its_group(tmp_path, segments):
+    grid = vtk_grid(SQUARE, [(9, range(4)), (4, range(segments + 1))])
+    add_array(grid.GetCellData(), "tag", np.array([1, 2]))
+    path = write_with_vtk(vtkXMLUnstructuredGridWriter(), grid, tmp_path / "a.vtu")
+    mesh = read(path, groups={"drain": {"data": "tag", "values": [2]}})
+    assert group_area(mesh, "drain") == pytest.approx(segments)
+
+
 def packed_points(path, count, sizes, blocks):
     """A file whose points are in these compressed blocks, which claim these sizes."""
     header = np.array([len(blocks), *sizes, *map(len, blocks)], dtype="<u8")

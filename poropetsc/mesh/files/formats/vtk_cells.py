@@ -10,7 +10,7 @@ from poropetsc.mesh.files.budget import check_cells
 from poropetsc.mesh.files.builder import ModelBuilder, as_columns
 from poropetsc.mesh.files.shapes import VERTICES, ElementType
 
-_POLYGON, _QUADRILATERAL, _HEXAHEDRON, _LAGRANGE_HEXAHEDRON = 7, 9, 12, 72
+_POLYLINE, _POLYGON, _QUADRILATERAL, _HEXAHEDRON, _LAGRANGE_HEXAHEDRON = 4, 7, 9, 12, 72
 _CODES = {
     "point": (1,),
     "line": (3, 4, 21, 68),
@@ -58,9 +58,13 @@ def add_cell_list(
     builder.add_point_arrays(on_points)
     for code in np.unique(codes[shown]).tolist():
         for size in np.unique(sizes[shown & (codes == code)]).tolist():
-            kind = _element_type(code, size)
             rows = np.flatnonzero(shown & (codes == code) & (sizes == size))
-            places = (ends[rows] - size)[:, None] + _ROUND.get(code, np.arange(size))
+            firsts, width = ends[rows] - size, size
+            if code == _POLYLINE and size > 2:  # Each of its segments is an element.
+                firsts, width = (firsts[:, None] + np.arange(size - 1)).ravel(), 2
+                rows = rows.repeat(size - 1)
+            kind = _element_type(code, width)
+            places = firsts[:, None] + _ROUND.get(code, np.arange(width))
             builder.add_elements(kind, nodes[places], rows, {n: v[rows] for n, v in arrays.items()})
 
 

@@ -21,7 +21,7 @@ from poropetsc.unlocked import open_hdf5
 # The names of a cell type, its code in a mixed list, VTK's code, and its nodes if they are fixed.
 _TYPES = [
     ("polyvertex", 1, 1, 0),
-    ("polyline", 2, 3, 0),
+    ("polyline", 2, 4, 0),
     ("polygon", 3, 7, 0),
     ("triangle", 4, 5, 3),
     ("quadrilateral", 5, 9, 4),
@@ -94,7 +94,7 @@ def _cells(builder: ModelBuilder, topology: Element) -> CellList:
         codes, ends, nodes = _mixed_cells(nodes.ravel())
     else:
         code, size = _BY_NAME[kind.lower()]
-        size = size or int(topology.get("NodesPerElement", nodes.shape[-1]))
+        size = size or int(topology.get("NodesPerElement") or nodes.shape[1])
         codes, ends, nodes = uniform_cells(code, nodes.reshape(-1, size))
     return codes, ends, nodes - int(topology.get("BaseOffset", 0))
 
@@ -146,9 +146,8 @@ def _read(builder: ModelBuilder, item: Element) -> np.ndarray:
         raise InputError(f"this DataItem in the format {kind} is not supported. {_CURE}")
     path, dtype = builder.budget.admit(builder.path.parent / text), _dtype(item)
     builder.budget.unpack(abs(math.prod(shape)) * dtype.itemsize)
-    return np.fromfile(path, dtype, math.prod(shape), offset=int(item.get("Seek", 0))).reshape(
-        shape
-    )
+    values = np.fromfile(path, dtype, math.prod(shape), offset=int(item.get("Seek", 0)))
+    return values.reshape(shape)
 
 
 def _dtype(item: Element) -> np.dtype:
