@@ -1,9 +1,9 @@
 """Writes solution.vtkhdf, so that a kill at any moment leaves its published steps intact."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import h5py
 import numpy as np
@@ -21,6 +21,17 @@ if TYPE_CHECKING:
 _COPY_ROWS = 2**20  # that one rank holds at a time
 
 
+class _Share(NamedTuple):
+    """The rows of a step that this rank writes, for the points or for the cells.
+
+    The file keeps the order of the first launch. A later one may have another partition, so its
+    values must first be sent to the ranks that write their rows.
+    """
+
+    first: int
+    in_file_order: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+
 class SolutionWriter:
     """Appends steps to a file that has room for them. All methods are collective.
 
@@ -29,17 +40,20 @@ class SolutionWriter:
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, path: Path, layout: Layout, first_point: int, times: list[float]
+        self,
+        comm: MPI.Intracomm,
+        path: Path,
+        layout: Layout,
+        times: list[float],
+        points: _Share,
+        cells: _Share,
     ) -> None:
         self.layout = layout
         self._comm = comm
         self._path = path
-        self._first_point = first_point
         self._times = times
+        self._points, self._cells = points, cells
         self._published = 0
-        self._first_cell = 0
-        self._cells_to_file_order: DistributedLookup | None = None
-        self._to_file_order: DistributedLookup | None = None
         self._file: h5py.File | None = None
 
     @classmethod
@@ -54,10 +68,10 @@ class SolutionWriter:
         """Make a file with the grid and the fields at t = 0."""
         arrays, shapes = _mesh_arrays(comm, grid, layout)
         layout = replace(layout, arrays=shapes)
-        writer = cls(comm, path, layout, offset(comm, len(grid.points)), [0.0])
-        writer._first_cell = offset(comm, len(grid.cells))
+        points, cells = (_Share(offset(comm, len(rows))) for rows in (grid.points, grid.cells))
+        writer = cls(comm, path, layout, [0.0], points, cells)
         partial, file = writer._create_partial(layout)
-        geometry = _geometry(comm, grid, writer._first_point)
+        geometry = _geometry(comm, grid, points.first, cells.first)
         hdf5.write_rows(comm, file, geometry | arrays | writer._blocks(0, fields))
         file.close()
         on_first_rank(comm, disk.install, path, partial)
@@ -69,15 +83,11 @@ class SolutionWriter:
         """Go on after the first `count` steps of a file, from any partition of its grid."""
         with together(comm), hdf5.reading(path) as file:
             layout, times = Layout.read(file), file[names.TIMES][:count].tolist()
-            rows = hdf5.share(comm, layout.points)
-            stored_labels = file[names.POINT_LABELS][rows]
-            cells = hdf5.share(comm, layout.cells)
-            stored_ids = file[names.CELL_IDS][cells]
-        writer = cls(comm, path, layout, rows.start, times)
-        writer._to_file_order = DistributedLookup(comm, grid.labels, stored_labels)
-        if layout.cell_fields:
-            writer._first_cell = cells.start
-            writer._cells_to_file_order = DistributedLookup(comm, grid.cell_ids, stored_ids)
+            points, cells = hdf5.share(comm, layout.points), hdf5.share(comm, layout.cells)
+            labels, ids = file[names.POINT_LABELS][points], file[names.CELL_IDS][cells]
+        of_points = _Share(points.start, DistributedLookup(comm, grid.labels, labels).fetch)
+        of_cells = _Share(cells.start, DistributedLookup(comm, grid.cell_ids, ids).fetch)
+        writer = cls(comm, path, layout, times, of_points, of_cells)
         writer.publish()  # Later steps must be withdrawn before they are overwritten.
         return writer
 
@@ -129,19 +139,20 @@ class SolutionWriter:
         return partial, hdf5.create(self._comm, partial, datasets, attributes)
 
     def _blocks(self, step: int, fields: Mapping[str, np.ndarray]) -> hdf5.Blocks:
-        first = step * self.layout.points + self._first_point
-        order = self._to_file_order.fetch if self._to_file_order else np.asarray
-        blocks = {names.field_path(n): (first, order(fields[n])) for n in self.layout.fields}
-        first = step * self.layout.cells + self._first_cell
-        order = self._cells_to_file_order.fetch if self._cells_to_file_order else np.asarray
-        for name in self.layout.cell_fields:
-            blocks[names.cell_field_path(name)] = first, order(fields[name])
+        layout, blocks = self.layout, hdf5.Blocks()
+        for held, path_of, share, count in (
+            (layout.fields, names.field_path, self._points, layout.points),
+            (layout.cell_fields, names.cell_field_path, self._cells, layout.cells),
+        ):
+            first = step * count + share.first
+            blocks |= {path_of(name): (first, share.in_file_order(fields[name])) for name in held}
         return blocks
 
 
-def _geometry(comm: MPI.Intracomm, grid: "OutputGrid", first_point: int) -> hdf5.Blocks:
+def _geometry(
+    comm: MPI.Intracomm, grid: "OutputGrid", first_point: int, first_cell: int
+) -> hdf5.Blocks:
     cells, nodes = grid.cells.shape
-    first_cell = offset(comm, cells)
     order = vtk_cells.to_vtk_order(grid.cell_type, grid.degree)
     ends = cells + (comm.rank == comm.size - 1)
     return {

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class StoredSolution:
-    """What `Results` and `CellSlice` share, as the former describes it. No file stays open."""
+    """Reads a solution file, for `Results` and `CellSlice`. The former describes the attributes.
+
+    No file stays open, since a run may still be writing to it. So each read opens the file anew,
+    and makes sure that it still holds what it did when this object was made.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self._path = Path(folder).absolute() / SOLUTION
@@ -49,9 +53,24 @@ class StoredSolution:
                 )
             yield file
 
-    def _read(self, dataset: str, rows: slice, per_row: int = 1, skip: int = 0) -> np.ndarray:
+    def _read(self, dataset: str, rows: slice, per_row: int = 1) -> np.ndarray:
         with self._same_run() as file:
-            return file[dataset][skip + rows.start * per_row : skip + rows.stop * per_row]
+            return file[dataset][rows.start * per_row : rows.stop * per_row]
+
+    def _read_step(self, dataset: str, step: int, rows: slice, per_step: int) -> np.ndarray:
+        """Rows of one step, unless a resumed run has dropped that step since it was listed."""
+        count = len(self.times)
+        if not -count <= step < count:
+            raise InputError(f"{self._path}: has no step {step}, only 0 to {count - 1}.")
+        step %= count
+        with self._same_run() as file:
+            if file[layout.TIMES][step : step + 1].tolist() != [self.times[step]]:
+                raise InputError(
+                    f"{self._path.parent}: the run has been resumed since these results were "
+                    f"opened, and has dropped the fields at t = {self.times[step]:g}. Open the "
+                    "folder again."
+                )
+            return file[dataset][step * per_step + rows.start : step * per_step + rows.stop]
 
     def mesh_arrays(self, place: str) -> dict[str, np.ndarray]:
         """Those of the mesh file's arrays that are stored in "CellData" or in "PointData"."""
@@ -64,9 +83,7 @@ class StoredSolution:
         if name not in self._layout.cell_fields:
             return None
         cells = self._layout.cells
-        return self._read(
-            layout.cell_field_path(name), slice(0, cells), skip=self._index(step) * cells
-        )
+        return self._read_step(layout.cell_field_path(name), step, slice(0, cells), cells)
 
     def _read_points(self, points: slice) -> np.ndarray:
         return self._read(layout.POINTS, points)[:, : self._layout.dim]
@@ -82,14 +99,7 @@ class StoredSolution:
                 f"{self._path}: has no field {name!r}, only {', '.join(self.fields)}. "
                 "Others must be named in output.fields before the run."
             )
-        skip = self._index(step) * self._layout.points
-        return self._read(layout.field_path(name), points, skip=skip)
-
-    def _index(self, step: int) -> int:
-        count = len(self.times)
-        if not -count <= step < count:
-            raise InputError(f"{self._path}: has no step {step}, only 0 to {count - 1}.")
-        return step % count
+        return self._read_step(layout.field_path(name), step, points, self._layout.points)
 
 
 class CellSlice(StoredSolution):

@@ -231,7 +231,6 @@ def test_such_a_path_is_refused_where_it_has_no_short_name(comm, shared_tmp, mon
         poropetsc.run(make_case(comm, shared_tmp), shared_tmp / ("long" * 50))
 
 
-@pytest.mark.mpi
 def test_a_refused_run_has_unlocked_the_folder_when_any_rank_returns(comm, shared_tmp, monkeypatch):
     case, out = make_case(comm, shared_tmp), shared_tmp / "out"
     poropetsc.run(case, out)
@@ -253,6 +252,15 @@ def test_results_follow_a_resumed_run_but_not_another_one(comm, shared_tmp):
     for read in (lambda: unread.field("p"), lambda: unread.probes, lambda: unread.points):
         with pytest.raises(InputError, match="another run has replaced these results"):
             read()
+
+
+def test_fields_that_a_resume_has_dropped_are_not_taken_from_a_later_time(comm, shared_tmp):
+    case, out = make_case(comm, shared_tmp, "time.steps=4", "output.every=3"), shared_tmp / "out"
+    stopped = poropetsc.run(case, out, max_steps=1)
+    resumed = poropetsc.run(case, out, resume=True)
+    assert (stopped.times[1], resumed.times[1]) == (0.25, 0.75)
+    with pytest.raises(InputError, match="dropped the fields at t = 0.25"):
+        stopped.field("p")
 
 
 def test_an_output_time_may_pass_the_end_by_rounding(comm, shared_tmp):
