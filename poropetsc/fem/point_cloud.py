@@ -10,15 +10,13 @@ from mpi4py import MPI
 from poropetsc import parallel
 from poropetsc.fem.geometry import Geometry
 from poropetsc.fem.space import Space
+from poropetsc.mesh.inverse import BULGE, distance_outside, pull_back
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.mesh.reference import invert
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
 _ROUNDING = 1e-7  # of a cell
-_BULGE = 0.3  # how far a curved cell may reach beyond its nodes
-_NEWTON_STEPS = 12
 _CELLS_AT_ONCE = 4096
 
 
@@ -94,7 +92,7 @@ def _candidates(
         return np.empty(0, int), np.empty(0, int)
     nodes = mesh.coordinates[cells]
     low, high = nodes.min(axis=1), nodes.max(axis=1)
-    margin = slack if mesh.geometry_degree == 1 else _BULGE
+    margin = slack if mesh.geometry_degree == 1 else BULGE
     centres, halves = (low + high) / 2, (high - low) * (0.5 + 2 * margin)
     scale = np.median(halves, axis=0)  # Flat cells would find the points of many layers.
     index, near = pairs_within(points / scale, centres / scale, (halves / scale).max(1), np.inf)
@@ -106,22 +104,13 @@ def _pull_back(
     geometry: Geometry, cells: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point in the reference coordinates of its cell, and how far outside that it lies."""
-    element, settled = geometry.element, np.ones(len(cells), bool)
-    reference = np.tile(element.points.mean(axis=0), (len(cells), 1))
+    element, nodes = geometry.element, geometry.mesh.coordinates
     if geometry.affine:
-        inverse = geometry.invert(cells, reference[:1])[0][:, 0]
-        reference = np.einsum("cad,cd->ca", inverse, points - geometry.mesh.coordinates[cells, 0])
-    for start in () if geometry.affine else range(0, len(cells), _CELLS_AT_ONCE):
+        inverse = geometry.invert(cells, element.points[:1])[0][:, 0]
+        reference = np.einsum("cad,cd->ca", inverse, points - nodes[cells, 0])
+        return reference, distance_outside(element, reference)
+    reference, outside = np.empty(points.shape), np.empty(len(cells))
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
-        offsets = geometry.mesh.coordinates[cells[part]] - points[part, None]
-        for _ in range(_NEWTON_STEPS):
-            miss = element.values(reference[part])[:, None] @ offsets
-            slopes = element.gradients(reference[part]).swapaxes(1, 2) @ offsets
-            with np.errstate(all="ignore"):
-                step = (miss @ invert(slopes)[0])[:, 0]
-            reference[part] = np.clip(reference[part] - np.nan_to_num(step), -0.5, 1.5)
-            settled[part] = np.abs(step).max(axis=1) < _ROUNDING
-            if (settled[part] | (np.abs(reference[part] - 0.5) == 1).any(axis=1)).all():
-                break
-    beyond = (reference.sum(axis=1) if element.is_simplex else reference.max(axis=1)) - 1
-    return reference, np.where(settled, np.maximum(beyond, -reference.min(axis=1)), np.inf)
+        reference[part], outside[part] = pull_back(element, nodes[cells[part]] - points[part, None])
+    return reference, outside

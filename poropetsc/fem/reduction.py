@@ -85,6 +85,8 @@ class _Expansion:
 
 
 class _Coupling:
+    """The context of a shell matrix for T_rowsᵀ D T_columns."""
+
     def __init__(self, rows: Constraints, matrix: PETSc.Mat, columns: Constraints) -> None:
         self._matrix = matrix
         self._rows = _Expansion(rows, matrix.createVecLeft())
@@ -100,6 +102,8 @@ class _Coupling:
 
 
 class _Masked:
+    """The same for Tᵀ A T where T only zeroes components. Those keep A's diagonal entries."""
+
     def __init__(self, constraints: Constraints, matrix: PETSc.Mat) -> None:
         self._matrix = matrix
         self._fixed = constraints.fixed
@@ -116,6 +120,8 @@ class _Masked:
 
 
 class _Transformed:
+    """The same for any T, with `Constraints.diagonal_padding` in what T ignores."""
+
     def __init__(self, constraints: Constraints, matrix: PETSc.Mat) -> None:
         self._matrix = matrix
         self._expansion = constraints.expansion

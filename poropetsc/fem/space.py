@@ -7,9 +7,7 @@ from petsc4py import PETSc
 
 from poropetsc.fem.numbering import Numbering
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.mesh.reference import Element
-
-_ROUNDING = 1e-12  # of a basis function that is 0 or 1 at a node
+from poropetsc.mesh.reference import Element, snapped
 
 
 class Space(Numbering):
@@ -103,9 +101,3 @@ class Halo:
     def scatter_reverse(self) -> None:
         """Add the ghosts' values to the owners'. Collective."""
         self._vector.ghostUpdate(PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE)
-
-
-def snapped(weights: np.ndarray) -> np.ndarray:
-    """Interpolation weights with their zeros and ones freed of rounding error."""
-    whole = np.rint(weights)
-    return np.where(np.abs(weights - whole) < _ROUNDING, whole, weights)

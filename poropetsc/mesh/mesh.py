@@ -108,16 +108,23 @@ class Mesh:
             cure = suggestion(name, dict.fromkeys(names))
         raise InputError(f"{key}: the mesh has no array {name!r}; {cure}")
 
-    def first_and_alone(self, dim: int, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which pairs are of their entity's lowest cell, and of its only one. Collective.
+    def first_and_exterior(self, dim: int, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`Group.first` and `Group.exterior` for (cell, local entity) pairs. Collective.
 
-        The (cell, local entity) pairs must list each entity from all its cells.
+        The pairs must list each entity from all its cells.
         """
+        if dim == self.dim:
+            return np.ones(len(entities), dtype=bool), np.zeros(len(entities), dtype=bool)
         corners = Element(self.cell_type).entities[dim][entities[:, 1]]
         sides = ReduceByKey(self.comm, np.sort(self.cells[entities[:, :1], corners], axis=1))
         ids = self.cell_ids[entities[:, 0]]
         lowest = sides.reduce(ids, np.minimum)
-        return ids == lowest, sides.reduce(ids, np.maximum) == lowest
+        return ids == lowest, (sides.reduce(ids, np.maximum) == lowest) & (dim == self.dim - 1)
+
+    def exterior_group(self, name: str, facets: np.ndarray) -> Group:
+        """A group without a number, of (cell, local facet) pairs on the boundary. Collective."""
+        size = self.comm.allreduce(len(facets))
+        return Group.of_exterior_facets(name, 0, self.dim - 1, size, facets)
 
     def _find(self, name: str | int, dims: Collection[int], key: str) -> list[Group]:
         named = [g for g in self._all_groups if g.is_named and _same_text(g.name, name)]

@@ -28,13 +28,12 @@ def choose_partitioner() -> tuple[str, tuple[str, ...]]:
 
 
 def is_usable(package: str) -> bool:
-    """Debian 12 gives its 64-bit PETSc a 32-bit PT-Scotch, which corrupts the memory."""
+    """Whether this PETSc has a package, in working order."""
     if not PETSc.Sys.hasExternalPackage(package):
         return False
-    return package != "ptscotch" or _scotch_index_bytes() in (
-        None,
-        np.dtype(PETSc.IntType).itemsize,
-    )
+    # Debian 12 gives its 64-bit PETSc a 32-bit PT-Scotch, which corrupts the memory.
+    fitting = (None, np.dtype(PETSc.IntType).itemsize)
+    return package != "ptscotch" or _scotch_index_bytes() in fitting
 
 
 def _scotch_index_bytes() -> int | None:

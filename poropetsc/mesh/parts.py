@@ -28,11 +28,11 @@ def part_of(whole: Mesh, present: np.ndarray) -> Mesh:
         whole_cells=cells,
     )
     bare, count, labels = _bare_facets_and_pieces(part)
-    exterior = _of_facets(part, whole.exterior_facets.name, np.argwhere(bare))
+    exterior = part.exterior_group(whole.exterior_facets.name, np.argwhere(bare))
     bare[tuple(_kept(whole.exterior_facets, present).T)] = False
     standard = [_restricted(group, part, present) for group in whole.standard_groups]
     if all(group.name != EXPOSED for group in whole.groups):
-        standard.append(_of_facets(part, EXPOSED, np.argwhere(bare)))
+        standard.append(part.exterior_group(EXPOSED, np.argwhere(bare)))
     return replace(
         part,
         groups=tuple(_restricted(group, part, present) for group in whole.groups),
@@ -50,16 +50,8 @@ def _kept(group: Group, present: np.ndarray) -> np.ndarray:
 
 def _restricted(group: Group, part: Mesh, present: np.ndarray) -> Group:
     entities = _kept(group, present)
-    first, exterior = np.ones(len(entities), dtype=bool), np.zeros(len(entities), dtype=bool)
-    if group.dim < part.dim:
-        first, alone = part.first_and_alone(group.dim, entities)
-        exterior = alone & (group.dim == part.dim - 1)
+    first, exterior = part.first_and_exterior(group.dim, entities)
     return replace(group, entities=entities, first=first, exterior=exterior)
-
-
-def _of_facets(part: Mesh, name: str, entities: np.ndarray) -> Group:
-    size = part.comm.allreduce(len(entities))
-    return Group.of_exterior_facets(name, 0, part.dim - 1, size, entities)
 
 
 def _bare_facets_and_pieces(part: Mesh) -> tuple[np.ndarray, int, np.ndarray]:

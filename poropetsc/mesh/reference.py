@@ -7,6 +7,7 @@ import basix
 import numpy as np
 
 SIMPLICES = ("triangle", "tetrahedron")
+_ROUNDING = 1e-12  # of a basis function that is 0 or 1 at a node
 
 
 def basix_cell(cell_type: str) -> basix.CellType:
@@ -78,6 +79,12 @@ class Element:
     def _tabulate(self, derivatives: int, points: np.ndarray) -> np.ndarray:
         points = np.ascontiguousarray(points, dtype=float)
         return np.asarray(self._basis.tabulate(derivatives, points))[..., 0]
+
+
+def snapped(weights: np.ndarray) -> np.ndarray:
+    """Interpolation weights with their zeros and ones freed of rounding error."""
+    whole = np.rint(weights)
+    return np.where(np.abs(weights - whole) < _ROUNDING, whole, weights)
 
 
 def determinants(m: np.ndarray) -> np.ndarray:

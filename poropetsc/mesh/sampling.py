@@ -9,9 +9,7 @@ from poropetsc.case.expressions.arrays import MeshArray
 from poropetsc.case.expressions.points import Points
 from poropetsc.case.expressions.tree import AXES
 from poropetsc.mesh.mesh import Mesh
-from poropetsc.mesh.reference import Element
-
-_ROUNDING = 1e-12
+from poropetsc.mesh.reference import Element, snapped
 
 
 def points_in(mesh: Mesh, cells: np.ndarray, reference: np.ndarray, x: np.ndarray) -> Points:
@@ -33,8 +31,7 @@ def vertices_of(mesh: Mesh, cells: np.ndarray) -> Points:
 
 def interpolated(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`weights @ values`, where a missing value spoils only the results that have a share of it."""
-    # Freed of rounding error, so that a vertex has exactly the value that the file gives it.
-    weights = np.where(np.abs(weights - weights.round()) < _ROUNDING, weights.round(), weights)
+    weights = snapped(weights)  # so that a vertex has exactly the value that the file gives it
     missing = ~np.isfinite(values)
     if not missing.any():
         return weights @ values

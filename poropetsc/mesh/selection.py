@@ -32,7 +32,8 @@ def add_tagged_groups(mesh: Mesh, wanted: Mapping[str, GroupSettings], key: str)
 
 def add_geometric_groups(mesh: Mesh, wanted: Mapping[str, GroupSettings], key: str) -> Mesh:
     """Add the groups that a test chooses, `boundary` and the bounding box's sides. Collective."""
-    corners = _corners(mesh, mesh.exterior_facets.entities)
+    facets = mesh.exterior_facets.entities
+    corners = mesh.coordinates[facets[:, :1], Element(mesh.cell_type).facets[facets[:, 1]]]
     low, high = bounds(mesh.comm, corners.reshape(-1, mesh.dim))
     shortest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(initial=np.inf)
     shortest = mesh.comm.allreduce(shortest, op=MPI.MIN)
@@ -43,11 +44,11 @@ def add_geometric_groups(mesh: Mesh, wanted: Mapping[str, GroupSettings], key: s
             mesh = _with_group(mesh, name, {dim: entities}, f"{key}.{name}")
             if not mesh.groups[-1].size:
                 raise InputError(f"{key}.{name}: {_why_empty(settings, low, high)}")
-    sides = [
-        _exterior(mesh, f"{AXES[axis]}{end}", (abs(corners[..., axis] - at) <= slack).all(axis=1))
-        for axis in range(mesh.dim)
-        for end, at in (("min", low[axis]), ("max", high[axis]))
-    ]
+    sides = []
+    for axis in range(mesh.dim):
+        for end, at in (("min", low[axis]), ("max", high[axis])):
+            in_side = (abs(corners[..., axis] - at) <= slack).all(axis=1)
+            sides.append(mesh.exterior_group(f"{AXES[axis]}{end}", facets[in_side]))
     taken = {group.name for group in mesh.groups}
     standard = (group for group in (mesh.exterior_facets, *sides) if group.name not in taken)
     return replace(mesh, standard_groups=tuple(standard))
@@ -117,22 +118,10 @@ def _with_group(mesh: Mesh, name: str, by_dim: dict[int, np.ndarray], key: str) 
     number = 1 + max((group.number for group in mesh.groups), default=0)
     groups = []
     for dim, entities in by_dim.items():
-        first, exterior = np.ones(len(entities), dtype=bool), np.zeros(len(entities), dtype=bool)
-        if dim < mesh.dim:
-            first, exterior = mesh.first_and_alone(dim, entities)
+        first, exterior = mesh.first_and_exterior(dim, entities)
         size = mesh.comm.allreduce(int(first.sum()))
         groups.append(Group(name, number, dim, size, entities, first, exterior))
     return replace(mesh, groups=(*mesh.groups, *groups))
-
-
-def _exterior(mesh: Mesh, name: str, chosen: np.ndarray) -> Group:
-    size, entities = mesh.comm.allreduce(int(chosen.sum())), mesh.exterior_facets.entities[chosen]
-    return Group.of_exterior_facets(name, 0, mesh.dim - 1, size, entities)
-
-
-def _corners(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
-    """`(facets, vertices, dim)`"""
-    return mesh.coordinates[facets[:, :1], Element(mesh.cell_type).facets[facets[:, 1]]]
 
 
 def _as_entities(cells: np.ndarray) -> np.ndarray:

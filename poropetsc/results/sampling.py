@@ -18,7 +18,11 @@ _BATCH = 200_000  # pairs of a cell and a point that are tried at a time
 
 
 class Samples:
-    """Points `(..., dim)`, located once. One between materials takes the first, as a probe does.
+    """Points `(..., dim)` that are located once, to evaluate any number of fields at them.
+
+    A point on a facet lies in several cells, and in a run with stages not all of them exist at
+    every time. So each pair of a point and a cell that holds it is kept, and one is chosen when
+    a field is evaluated. Between materials that is the first material's, as for a probe.
 
     Attributes:
         inside: `(points,)`, whether each lies in the mesh.
@@ -29,7 +33,8 @@ class Samples:
         self._points = self._given.reshape(-1, self._given.shape[-1])
         self._results = results
         element = Element(results.cell_type, results.degree)
-        found = [_holders(results, element, self._points, pair) for pair in self._candidates()]
+        batches = self._candidates(*_boxes(results, element))
+        found = [_holders(results, element, self._points, pairs) for pairs in batches]
         self._point, self._cell, reference, self._distance = map(
             np.concatenate, zip(*found, strict=True)
         )
@@ -74,9 +79,8 @@ class Samples:
         points, first = np.unique(self._point[pairs], return_index=True)
         return points, pairs[first]
 
-    def _candidates(self) -> list[np.ndarray]:
+    def _candidates(self, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
         """Batches `(2, pairs)` of a point and a cell whose box holds it."""
-        low, high = _boxes(self._results)
         # Thin layers would make a box's bounding cube hold far more points than the box.
         unit = np.median(high - low, axis=0)
         tree = KDTree(self._points / unit)
@@ -94,13 +98,9 @@ class Samples:
         return batches
 
 
-def _boxes(results: "Results") -> tuple[np.ndarray, np.ndarray]:
+def _boxes(results: "Results", element: Element) -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper corner of each cell, with room for its curves."""
-    points, cells, element = (
-        results.points,
-        results.cells,
-        Element(results.cell_type, results.degree),
-    )
+    points, cells = results.points, results.cells
     straight = Element(results.cell_type).values(element.points)
     low, high, bulge = (np.empty((len(cells), points.shape[1])) for _ in range(3))
     for axis, along in enumerate(points.T):
