@@ -54,7 +54,14 @@ def __getattr__(name: str) -> object:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module, attribute = _LAZY[name].rsplit(".", 1)
-    return getattr(import_module(f"{__name__}.{module}"), attribute)
+    try:
+        return getattr(import_module(f"{__name__}.{module}"), attribute)
+    except Exception as error:  # A broken binary package can raise anything.
+        from poropetsc.installation import failed_import
+
+        if message := failed_import(error):
+            raise ImportError(message) from error
+        raise
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,6 @@
-"""The failures that a user is told about in one message."""
+"""The failures that a user is told about in one message, and the warnings."""
+
+import logging
 
 
 class PoropetscError(Exception):
@@ -11,3 +13,8 @@ class InputError(PoropetscError, ValueError):
 
 class SolveError(PoropetscError, RuntimeError):
     """A run failed after its input had been accepted."""
+
+
+def warn(text: str) -> None:
+    """Give a warning from this rank, through the logger "poropetsc"."""
+    logging.getLogger("poropetsc").warning("warning: %s", text)

@@ -10,7 +10,8 @@ import traceback
 from contextlib import suppress
 from importlib import import_module
 
-from poropetsc.exceptions import PoropetscError
+from poropetsc.environment import launcher_mismatch
+from poropetsc.exceptions import InputError, PoropetscError
 
 # scripts/bootstrap reads this list too.
 DEBIAN_PACKAGES = """
@@ -18,10 +19,11 @@ python3-venv python3-numpy python3-mpi4py python3-petsc4py-real python3-h5py pyt
 python3-gmsh openmpi-bin libopenblas0-pthread gcc libc6-dev
 """
 # By the name under which they are imported.
-NEEDED = {
-    *("numpy", "scipy", "basix", "pydantic", "pint", "rich", "matplotlib", "meshio"),
-    *("python_calamine", "mpi4py", "petsc4py", "h5py", "gmsh"),
-}
+FROM_PIP = (
+    *("numpy", "scipy", "basix", "pydantic", "pint"),
+    *("rich", "matplotlib", "meshio", "python_calamine"),
+)
+NEEDED = {*FROM_PIP, "mpi4py", "petsc4py", "h5py", "gmsh"}
 _OLDEST_PETSC = (3, 18)
 _FIRST_WITH_THE_STACK = {"debian": 12, "ubuntu": 24}
 
@@ -78,8 +80,12 @@ def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
-def require_fit_stack() -> None:
-    """Refuse packages that import, but with which no run would work. This starts MPI."""
+def require_working_stack() -> None:
+    """Refuse a launcher, or packages that import, with which no run would work. This starts MPI."""
+    from mpi4py import MPI
+
+    if mismatch := launcher_mismatch(MPI.COMM_WORLD.size):
+        raise InputError(mismatch)
     if fault := h5py_fault() or petsc_fault():
         raise PoropetscError(f"{fault}.\n{recipe()}")
 

@@ -1,16 +1,15 @@
 """`poropetsc converge`: run a case at several resolutions, and find the orders of its errors."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from poropetsc.cli.arguments import add_case
+from poropetsc.cli.arguments import add_case, add_json
 from poropetsc.cli.console import is_first_rank, making_room_for_json, on_first_rank, report
-from poropetsc.exceptions import InputError
+from poropetsc.exceptions import InputError, warn
 from poropetsc.running.failure import STOPPED
 from poropetsc.running.limits import CHECKPOINT_EVERY, Limits
 
@@ -44,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--steps", type=numbers, default=[], metavar="LIST", help="time.steps, as in 8,16,32")
     add("--refine", type=numbers, default=[], metavar="LIST", help="mesh.refine, as in 0,1,2")
     add("--schemes", type=words, default=[], metavar="LIST", help="as in semi-explicit,coupled")
-    add("--json", action="store_true", help="print the table's rows as one JSON document")
+    add_json(parser, "print the table's rows as one JSON document")
     again = parser.add_mutually_exclusive_group().add_argument
     again("--force", action="store_true", help="replace the results that DIR holds")
     again("--resume", action="store_true", help="keep finished runs, and go on with the others")
@@ -138,15 +137,12 @@ def _tabulate(trials: list["Trial"], arguments: argparse.Namespace) -> None:
             "Give --gather the case and the options that the runs had."
         )
     if missing := [str(task) for task, row in enumerate(rows) if row is None]:
-        logging.getLogger("poropetsc").warning(
-            "warning: %s: these tasks have not finished: %s", folder, ", ".join(missing)
-        )
+        warn(f"{folder}: these tasks have not finished: {', '.join(missing)}")
     meshes = {trial.mesh_fingerprint() for trial, row in zip(trials, rows, strict=True) if row}
     if len(meshes - {None}) > 1:
-        logging.getLogger("poropetsc").warning(
-            "warning: %s: the runs were not all on the same mesh, so their orders may mislead. "
-            "Run the study again with --force.",
-            folder,
+        warn(
+            f"{folder}: the runs were not all on the same mesh, so their orders may mislead. "
+            "Run the study again with --force."
         )
     in_space = len(arguments.refine) > 1 and len(arguments.steps) < 2
     study, draw = _study([row for row in rows if row], in_space, trials[0].case)
@@ -172,5 +168,5 @@ def _study(
 
     study = ProbeConvergence(rows, in_space, case)
     for text in study.warnings():
-        logging.getLogger("poropetsc").warning("warning: %s", text)
+        warn(text)
     return study, partial(draw_probe_convergence, study)

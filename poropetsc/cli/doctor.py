@@ -15,11 +15,11 @@ from typing import Literal, NamedTuple
 import poropetsc
 from poropetsc import environment, installation
 from poropetsc.cli import console
+from poropetsc.cli.arguments import add_json
 from poropetsc.running.failure import FAILED
 
 HELP = "check the installation: versions, MPI, parallel HDF5 and solvers"
 
-_FROM_PIP = ("numpy", "scipy", "basix", "pydantic", "pint", "rich", "matplotlib")
 # PETSc's name for each optional package, and what a run does without it.
 _PETSC_PACKAGES = {
     "mumps": "direct solves fall back to PETSc's own, slower factorisation",
@@ -40,7 +40,7 @@ Check = Callable[[ModuleType], Iterator[Finding]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+    add_json(parser, "print the findings as JSON")
     parser.add_argument(
         "--install",
         type=Path,
@@ -76,7 +76,7 @@ def examine() -> Iterator[Finding]:
     """Check everything that a run needs. Collective, since it starts MPI."""
     yield Finding("poropetsc", "ok", poropetsc.__version__)
     yield Finding("python", "ok", f"{platform.python_version()}, {sys.executable}")
-    for module in _FROM_PIP:
+    for module in installation.FROM_PIP:
         yield from _load(module, _version)
     yield from _load("mpi4py.MPI", _mpi)
     yield from _load("petsc4py.PETSc", _petsc)
@@ -89,9 +89,9 @@ def _describe(findings: list[Finding]) -> str:
     """Mending one package at a time breaks others, so all share one recipe, which comes last."""
     lines, recipe = [], installation.recipe()
     for finding in findings:
-        lines.append(f"{finding.status:8}{finding.name:11}{finding.detail}")
+        lines.append(f"{finding.status:8}{finding.name:17}{finding.detail}")
         if finding.cure and finding.cure != recipe:
-            lines.append(f"{'':19}{finding.cure}")
+            lines.append(f"{'':25}{finding.cure}")
     if any(finding.cure == recipe for finding in findings):
         lines += ["", recipe]
     return "\n".join(lines)
@@ -161,7 +161,7 @@ def _h5py(h5py: ModuleType) -> Iterator[Finding]:
 
 
 def _compiler() -> Finding:
-    command = shlex.split(os.environ.get("CC") or "cc")[0]
+    command, *_ = shlex.split(os.environ.get("CC") or "cc") or ["$CC"]
     if path := shutil.which(command):
         return Finding("compiler", "ok", path)
     detail = f"no {command}: assembled matrices stand in for the faster matrix-free kernel"

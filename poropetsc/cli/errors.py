@@ -1,8 +1,8 @@
 """`poropetsc errors`: compare stored results with the solution that their case knows."""
 
 import argparse
-from pathlib import Path
 
+from poropetsc.cli.arguments import add_json, add_run
 from poropetsc.cli.console import report
 
 HELP = "print the errors of stored results against the case's [exact] solution"
@@ -15,10 +15,10 @@ The norms are absolute and full: H1 includes L2. Those of the pressure take all 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.epilog = _EPILOG
+    add_run(parser)
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="the folder of a run")
     add("--all", action="store_true", help="every stored step, not only the last")
-    add("--json", action="store_true", help="print one JSON document; with --all, a list")
+    add_json(parser, "print one JSON document; with --all, a list")
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -6,6 +6,7 @@ from functools import partial
 from importlib.resources import files
 from pathlib import Path, PurePosixPath
 
+from poropetsc.cli.arguments import add_json
 from poropetsc.cli.console import on_first_rank, report
 from poropetsc.exceptions import InputError
 
@@ -19,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", nargs="?", metavar="NAME", help="the case to write; without it, all are listed")
     add("--force", action="store_true", help="replace files of the same names")
-    add("--json", action="store_true", help="print one JSON document")
+    add_json(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -4,19 +4,19 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from poropetsc.cli.arguments import add_json, add_run, writing
 from poropetsc.cli.console import on_first_rank, report
-from poropetsc.cli.views import writing
 
 HELP = "write the stored fields as a .pvd series, for ParaView 5.11 and PyVista"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
+    add_run(parser)
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="the folder of a run")
     add("--format", choices=("vtu",), default="vtu", help="(default: %(default)s)")
     add("-o", "--output", type=Path, metavar="FOLDER", help="for the files (default: DIR/vtu)")
-    add("--json", action="store_true", help="print the files' names as one JSON document")
+    add_json(parser, "print the files' names as one JSON document")
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -1,9 +1,8 @@
 """`poropetsc fit`: find the parameters with which a case matches its measurements."""
 
 import argparse
-from pathlib import Path
 
-from poropetsc.cli.arguments import add_case
+from poropetsc.cli.arguments import add_case, add_json, add_launch
 from poropetsc.cli.console import making_room_for_json, report
 from poropetsc.running.failure import STOPPED
 
@@ -19,14 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.epilog = _EPILOG
     add_case(parser)
+    add_launch(parser, resume="go on with the fit in DIR, on any number of ranks")
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the fit")
-    add("--force", action="store_true", help="replace the results that DIR holds")
-    add("--resume", action="store_true", help="go on with the fit in DIR, on any number of ranks")
     add("--max-runs", type=int, metavar="N", help="stop after N trial runs of this launch")
-    add("--wall-time", metavar="DURATION", help="stop before this much time has passed")
     add("--teams", type=int, metavar="N", help="split the ranks to make N runs at a time")
-    add("--json", action="store_true", help="print fit.json; progress goes to standard error")
+    add_json(parser, "print fit.json; progress goes to standard error")
 
 
 def main(arguments: argparse.Namespace) -> int:

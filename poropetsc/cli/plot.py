@@ -4,18 +4,19 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from poropetsc.cli.arguments import add_json, add_run, writing
 from poropetsc.cli.console import on_first_rank, report
-from poropetsc.cli.views import configure_view, view_of, writing
+from poropetsc.cli.views import add_view, view_of
 
 HELP = "draw the probe histories, the profiles along lines, the step sizes and the fields of a run"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
+    add_run(parser)
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="the folder of a run")
     add("-o", "--output", type=Path, metavar="FOLDER", help="for the pictures (default: DIR/plots)")
-    configure_view(parser)
+    add_view(parser)
     add("--format", choices=("png", "pdf", "svg"), default="png", help="(default: %(default)s)")
     add(
         "--animate",
@@ -24,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD",
         help="also write a field over time as a GIF file (default: the pressure)",
     )
-    add("--json", action="store_true", help="print the files' names as one JSON document")
+    add_json(parser, "print the files' names as one JSON document")
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -4,8 +4,9 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from poropetsc.cli.arguments import add_json, add_run, writing
 from poropetsc.cli.console import on_first_rank, report
-from poropetsc.cli.views import configure_view, view_of, writing
+from poropetsc.cli.views import add_view, view_of
 from poropetsc.exceptions import InputError
 
 HELP = "write one self-contained HTML page with the case, the checks and the figures of a run"
@@ -13,11 +14,11 @@ HELP = "write one self-contained HTML page with the case, the checks and the fig
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
+    add_run(parser)
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="the folder of a run")
     add("-o", "--output", type=Path, metavar="FILE", help="the page (default: DIR/report.html)")
-    configure_view(parser)
-    add("--json", action="store_true", help="print the file's name as one JSON document")
+    add_view(parser)
+    add_json(parser, "print the file's name as one JSON document")
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -1,9 +1,8 @@
 """`poropetsc run`: solve a case."""
 
 import argparse
-from pathlib import Path
 
-from poropetsc.cli.arguments import add_case
+from poropetsc.cli.arguments import add_case, add_json, add_launch
 from poropetsc.cli.console import emit_json, making_room_for_json
 from poropetsc.running.failure import STOPPED
 from poropetsc.running.limits import CHECKPOINT_EVERY, Limits
@@ -22,23 +21,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.epilog = _EPILOG
     add_case(parser)
+    resume = "go on from the checkpoint in DIR, on any number of ranks; start if there is none"
+    add_launch(parser, resume=resume)
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for results")
-    add("--force", action="store_true", help="replace the results that DIR holds")
-    add(
-        "--resume",
-        action="store_true",
-        help="go on from the checkpoint in DIR, on any number of ranks; start if there is none",
-    )
     add("--max-steps", type=int, metavar="N", help="stop after N steps of this launch")
-    add("--wall-time", metavar="DURATION", help="stop before this much time has passed")
     add(
         "--checkpoint-every",
         default=CHECKPOINT_EVERY,
         metavar="DURATION",
         help="the wall-clock time between checkpoints; 0 is every step (default: %(default)s)",
     )
-    add("--json", action="store_true", help="print the summary; progress goes to standard error")
+    add_json(parser, "print the summary; progress goes to standard error")
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import logging
 import math
 import os
 import sys
@@ -10,9 +9,9 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from poropetsc.cli.arguments import LINE_HELP, add_json, add_run, whole_number
 from poropetsc.cli.console import emit_json, on_first_rank
-from poropetsc.cli.views import LINE_HELP, whole_number
-from poropetsc.exceptions import InputError
+from poropetsc.exceptions import InputError, warn
 
 HELP = "print the stored fields along a line or at the points of a file, as CSV"
 
@@ -23,7 +22,7 @@ Table = dict[str, list[float]]
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     add, place = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
-    add("folder", type=Path, metavar="DIR", help="the folder of a run")
+    add_run(parser)
     place.add_argument("--line", metavar="NAME", help=LINE_HELP)
     place.add_argument("--points", type=Path, metavar="FILE", help="with the columns x, y and z")
     add("--time", metavar="T", help="one of the stored times (default: all)")
@@ -33,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"how many points a line gets (default: {_COUNT})",
     )
-    add("--json", action="store_true", help="print the columns as one JSON document")
+    add_json(parser, "print the columns as one JSON document")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -75,9 +74,7 @@ def _tables(arguments: argparse.Namespace) -> Iterator[Table]:
     else:
         profile = Profile.from_file(results, arguments.points)
     if not profile.samples.inside.all():
-        logging.getLogger("poropetsc").warning(
-            "warning: %s: %s. Their values are left empty", profile.name, profile.samples.misses()
-        )
+        warn(f"{profile.name}: {profile.samples.misses()}. Their values are left empty")
     place = {"distance": profile.distance} | dict(zip("xyz", profile.points.T, strict=False))
     every = range(len(results.times))
     for step in every if arguments.time is None else [results.step_at(arguments.time)]:

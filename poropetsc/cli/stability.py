@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from poropetsc.cli import console
+from poropetsc.cli.arguments import add_json
 from poropetsc.exceptions import InputError
 
 HELP = "compute the couplings for which the decoupled schemes are G-stable"
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--mu", type=float, help="print gamma and G for this mu (default with --eta: 0)")
     add("--eta", type=float, help="the multiplier for gamma, G and the plot (default: searched)")
     add("--plot", type=Path, metavar="FILE", help="draw gamma and the eigenvalues of G against mu")
-    add("--json", action="store_true", help="print one JSON document")
+    add_json(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:

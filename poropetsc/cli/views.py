@@ -2,23 +2,19 @@
 
 import argparse
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from poropetsc.case.errors import CaseError
 from poropetsc.case.text import units
-from poropetsc.exceptions import InputError
+from poropetsc.cli.arguments import LINE_HELP, whole_number
 
 if TYPE_CHECKING:
     from poropetsc.analysis.plots.pictures import View
 
-LINE_HELP = "a line of output.lines, or its points as in 0,0:0,-14"
 
-
-def configure_view(parser: argparse.ArgumentParser) -> None:
+def add_view(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `view_of` reads, and `dpi`."""
     add, time = parser.add_argument, partial(_quantity, "s")
     add("--time", type=time, metavar="T", help="the stored fields nearest T (default: the last)")
     add(
@@ -72,23 +68,6 @@ def view_of(arguments: argparse.Namespace) -> "View":
         lines=tuple(arguments.line),
         times=arguments.times,
     )
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(
-            f"{error.filename or path}: {cause}. Name another place with -o."
-        ) from None
-
-
-def whole_number(lowest: int, highest: int, text: str) -> int:
-    if not (text.isdecimal() and lowest <= int(text) <= highest):
-        raise argparse.ArgumentTypeError(f"{text!r} is no whole number from {lowest} to {highest}")
-    return int(text)
 
 
 def _finite(text: str) -> float:

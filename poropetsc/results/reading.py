@@ -1,6 +1,5 @@
 """A run's results as NumPy arrays."""
 
-import logging
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from poropetsc.exceptions import InputError
+from poropetsc.exceptions import InputError, warn
 from poropetsc.results.format import BALANCE, PROBES
 from poropetsc.results.layout import MATERIAL
 from poropetsc.results.stored import StoredSolution
@@ -103,10 +102,9 @@ class Results(StoredSolution):
             )
         step = len(times) - 1 - int(np.abs(times[::-1] - wanted).argmin())
         if abs(times[step] - wanted) > _SAME_TIME * wanted:
-            logging.getLogger("poropetsc").warning(
-                "warning: %s holds no fields at t = %.9g, so those at t = %.9g are taken. To store "
-                "a time, name it in output.times",
-                *(folder, wanted, times[step]),
+            warn(
+                f"{folder} holds no fields at t = {wanted:.9g}, so those at t = {times[step]:.9g} "
+                "are taken. To store a time, name it in output.times"
             )
         return step
 

@@ -58,21 +58,24 @@ def open_simulation(
     load_mesh: Callable[[], Mesh] | None = None,
     resumed: Path | None = None,
 ) -> Simulation:
-    """That of a case from `on_same_site`. Collective."""
+    """Set up a case from `on_same_site`, with what it inherits if it has `initial.from`.
+
+    That comes from the earlier run, or from its own checkpoint if it is `resumed`. Collective.
+    """
     if case.initial.earlier_run is None:
         return Simulation(case, comm, load_mesh)
     if resumed:
         fetch = partial(fetch_rows, comm, resumed / CHECKPOINT)
         return Simulation(case, comm, load_mesh, inherited=lambda _: fetch)
-    key, notes = f"{case.origin}: mesh", list[str]()
-    load_mesh = load_mesh or partial(build_mesh, case.mesh, comm, key, partial(read_for, case))
+    key, read, notes = f"{case.origin}: mesh", partial(read_mesh_for, case), list[str]()
+    load_mesh = load_mesh or partial(build_mesh, case.mesh, comm, key, read)
     simulation = Simulation(case, comm, load_mesh, inherited=partial(_inherit, case, notes))
     simulation.notes.add(*notes)
     return simulation
 
 
-def read_for(case: Case, file: Path) -> Mesh:
-    """The earlier run's copy of a file's mesh, which Gmsh may not make again; or else the file."""
+def read_mesh_for(case: Case, file: Path) -> Mesh:
+    """Read a mesh file, or the earlier run's copy of its mesh, which Gmsh may not make again."""
     if case.initial.earlier_run and (kept := case.initial.earlier_run / MESH).exists():
         origin = read_origin(kept)
         if origin.scale == case.mesh.scale and not changed_files(origin.sources, file):
@@ -112,7 +115,7 @@ def _read_earlier_mesh(case: Case, folder: Path, file: Path) -> Mesh:
     """A run of release 0.1.0 kept no copy, but the case's own file has the same mesh."""
     if (folder / MESH).exists():
         return read_stored_mesh(folder / MESH)
-    return read_for(case, case.mesh.file or file)
+    return read_mesh_for(case, case.mesh.file or file)
 
 
 def _looked_up(comm: MPI.Intracomm, arrays: Arrays, name: str, labels: np.ndarray) -> np.ndarray:

@@ -10,9 +10,8 @@ from typing import Any
 from mpi4py import MPI
 
 from poropetsc.case.schema import Case
-from poropetsc.environment import launcher_mismatch
 from poropetsc.exceptions import InputError
-from poropetsc.installation import require_fit_stack
+from poropetsc.installation import require_working_stack
 from poropetsc.parallel import on_first_rank, together
 from poropetsc.results.checkpoint import Record, fetch_rows
 from poropetsc.results.folder import bring_back, claim, discard_old, set_aside
@@ -44,7 +43,9 @@ def launch(
 
     Runs that name the same folder as their `study` share one mesh of each file.
     """
-    _check_request(force, resume)
+    if force and resume:
+        raise InputError("--force starts again and --resume goes on. Give only one of them.")
+    require_working_stack()
     if case.initial.earlier_run and case.initial.earlier_run.resolve() == folder.resolve():
         raise InputError(
             f"{case.origin}: initial.from: is this run's own folder. Write into another one; or, "
@@ -77,15 +78,13 @@ def _leaving_together(comm: MPI.Intracomm) -> Iterator[None]:
     comm.Barrier()
 
 
-def _check_request(force: bool, resume: bool) -> None:
-    if force and resume:
-        raise InputError("--force starts again and --resume goes on. Give only one of them.")
-    if message := launcher_mismatch(MPI.COMM_WORLD.size):
-        raise InputError(message)
-    require_fit_stack()
-
-
 class _Launch:
+    """Steps a simulation that has been set up, in a folder that has been claimed.
+
+    Nothing in the folder changes until the initial state or the checkpoint has been accepted.
+    From then on every way out leaves a summary, unless bad input brings older results back.
+    """
+
     def __init__(
         self, simulation: Simulation, keeper: MeshKeeper, folder: Path, limits: Limits, shown: bool
     ) -> None:

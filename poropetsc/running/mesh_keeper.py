@@ -95,7 +95,7 @@ class MeshKeeper:
         return self._copy(read_stored_mesh(path)) if path.exists() else mesh
 
     def _read(self, file: Path) -> Mesh:
-        return earlier_run.read_for(self._case, file)
+        return earlier_run.read_mesh_for(self._case, file)
 
     def _copy(self, mesh: Mesh) -> Mesh:
         disk.partial(self._path).unlink(missing_ok=True)  # The study may hold a link to it.

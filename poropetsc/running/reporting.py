@@ -1,10 +1,8 @@
 """Keeps summary.json, and the user, up to date with a launch."""
 
 import ctypes
-import logging
 import math
 import resource
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 from petsc4py import PETSc
 
 import poropetsc
+from poropetsc.exceptions import warn
 from poropetsc.parallel import on_first_rank
 from poropetsc.results.format import VERSION
 from poropetsc.results.summary import write_summary
@@ -61,7 +60,7 @@ class Reporter:
             "stopped_by": stopped_by or None,
             **simulation.statistics(),
             "seconds": simulation.seconds | seconds,
-            "peak_memory_bytes": simulation.comm.allreduce(peak_memory()),
+            "peak_memory_bytes": simulation.comm.allreduce(_peak_memory()),
         }
         on_first_rank(simulation.comm, write_summary, self._folder, summary)
         where = f"step {simulation.step}, t = {simulation.time:g}, after {seconds['total']:.1f} s"
@@ -78,10 +77,10 @@ class Reporter:
 
     def _warn(self, text: str) -> None:
         if self._simulation.comm.rank == 0:
-            logging.getLogger("poropetsc").warning("warning: %s", text)
+            warn(text)
 
     def _summary(self, status: str) -> dict[str, Any]:
-        simulation = self._simulation
+        simulation, coupling = self._simulation, self._simulation.model.coupling
         return {
             "status": status,
             "format": VERSION,
@@ -91,9 +90,7 @@ class Reporter:
             "reason": simulation.choice.reason,
             "order": simulation.case.time.order,
             "delays": simulation.case.time.delays,
-            "coupling": simulation.model.coupling
-            if math.isfinite(simulation.model.coupling)
-            else None,
+            "coupling": coupling if math.isfinite(coupling) else None,
             "method": simulation.model.method,
             "steps": simulation.step,
             "time": simulation.time,
@@ -104,10 +101,9 @@ class Reporter:
         }
 
 
-def peak_memory() -> int:
+def _peak_memory() -> int:
     """The most bytes that this process has had in memory."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _unused_options() -> list[str]:

@@ -98,13 +98,14 @@ def test_a_missing_solver_is_a_warning(diagnose, fake_petsc, package):
     assert f"--download-{package}" in findings[package]["cure"]
 
 
-def test_a_missing_compiler_is_a_warning(diagnose, monkeypatch):
-    monkeypatch.setenv("CC", "no-such-compiler -O2")
+@pytest.mark.parametrize("command", ["no-such-compiler -O2", " "])
+def test_a_missing_compiler_is_a_warning(diagnose, monkeypatch, command):
+    monkeypatch.setenv("CC", command)
     status, findings = diagnose()
     assert (status, findings["compiler"]["status"]) == (0, "warning")
 
 
-@pytest.mark.parametrize("module", ["basix", "petsc4py.PETSc", "gmsh"])
+@pytest.mark.parametrize("module", ["meshio", "petsc4py.PETSc", "gmsh"])
 def test_a_missing_package_is_a_problem_and_the_rest_is_still_checked(
     diagnose, monkeypatch, module
 ):

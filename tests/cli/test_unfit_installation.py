@@ -36,6 +36,13 @@ def test_a_package_that_does_not_import(tmp_path, command, package, failure):
     assert rest.strip() == installation.recipe()
 
 
+def test_python_is_given_the_recipe_too(tmp_path):
+    (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
+    done = launch.execute([sys.executable, "-c", "import poropetsc; poropetsc.open"], cwd=tmp_path)
+    message = "ImportError: h5py does not import (numpy.dtype size changed)."
+    assert done.stderr.endswith(f"{message}\n{installation.recipe()}\n")
+
+
 def test_a_complex_petsc_is_refused_before_any_work(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("petsc4py.PETSc.ScalarType", complex)
     assert main(["run", str(runs.case_file(tmp_path)), "-o", str(tmp_path / "out")]) == 1
