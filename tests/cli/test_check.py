@@ -9,15 +9,16 @@ from support.commands import document
 from poropetsc.cli.main import main
 
 
-def test_it_reports_the_case_and_writes_nothing(cli, tmp_path):
-    done = cli("check", runs.case_file(tmp_path), "--json", ranks=2, cwd=tmp_path)
-    found = json.loads(done.stdout)
+@pytest.mark.mpi
+def test_it_reports_the_case_and_writes_nothing(comm, shared_tmp, monkeypatch):
+    monkeypatch.chdir(shared_tmp)
+    found = document("check", comm.bcast(runs.case_file(shared_tmp) if comm.rank == 0 else None))
     assert (found["cells"], found["unknowns"], found["steps"]) == (32, 2 * 81 + 25, 12)
     assert {group["name"]: group["size"] for group in found["groups"]}["ymax"] == 4
     # A column held at its sides has alpha^2 M / (lambda + 2 mu); freeing them can only add to it.
     assert 0.2 / 3.5 < found["sharp_coupling"] < found["coupling"] == pytest.approx(0.2 / 2.5)
     assert found["scheme"] == "semi-explicit"
-    assert list(runs.contents(tmp_path)) == ["block.toml"]
+    assert list(runs.contents(shared_tmp)) == ["block.toml"]
 
 
 def test_infinite_coupling_is_null_in_json_and_inf_in_text(tmp_path, capsys):

@@ -32,6 +32,7 @@ def test_the_errors_in_time_are_those_against_terzaghi(shared_tmp, comm):
     assert (shared_tmp / "convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.thorough
 def test_the_errors_in_space_are_those_against_terzaghi(shared_tmp, comm):
     """Later on, the errors at the base nearly cancel, and show no clean order."""
     time = {"end": END / 4, "steps": 120, "grading": 2, "order": 3}

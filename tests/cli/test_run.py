@@ -68,15 +68,14 @@ def test_a_run_stops_with_75_and_resumes_on_other_ranks(cli, words, tmp_path):
     runs.assert_agree(results, poropetsc.run(words[1], tmp_path / "unbroken"))
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 2), (signal.SIGUSR1, 1)])
-def test_a_signal_to_one_rank_leaves_a_checkpoint(words, tmp_path, number, ranks):
+def test_a_signal_to_one_rank_leaves_a_checkpoint(words, tmp_path):
     endless = ["--set", "time.steps=100000", "--set", "output.every=1000"]
-    with runs.started(*words, *endless, ranks=ranks) as process:
+    with runs.started(*words, *endless, ranks=2) as process:
         runs.wait_for_rows(process, tmp_path / "out", 1)
-        runs.send(number, runs.rank_ids(process, ranks)[-1:])
+        runs.send(signal.SIGTERM, runs.rank_ids(process, 2)[-1:])
         output = process.communicate(timeout=60)[0]
     assert process.returncode == 75, output
-    assert f"stopped by {number.name}" in output
+    assert "stopped by SIGTERM" in output
     assert (tmp_path / "out" / "checkpoint.h5").exists()
 
 

@@ -53,9 +53,9 @@ def test_solid_cells(comm, cell, degree):
     ("cell", "degree"),
     [
         pytest.param("triangle", 2, marks=pytest.mark.mpi),
-        ("triangle", 3),
         ("quadrilateral", 2),
-        ("quadrilateral", 3),
+        pytest.param("triangle", 3, marks=pytest.mark.thorough),
+        pytest.param("quadrilateral", 3, marks=pytest.mark.thorough),
         slow("tetrahedron", 2),
         slow("hexahedron", 2),
     ],

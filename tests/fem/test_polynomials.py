@@ -53,7 +53,8 @@ def test_unstructured_tetrahedra_from_gmsh(gmsh_cube, method, degree):
     ("cell", "degree"),
     [
         *((cell, degree) for cell in ("triangle", "quadrilateral") for degree in (1, 2, 3, 4)),
-        *(("hexahedron", degree) for degree in (1, 2, 3)),
+        *(("hexahedron", degree) for degree in (1, 2)),
+        pytest.param("hexahedron", 3, marks=pytest.mark.thorough),
         slow("hexahedron", 4),
         slow("tetrahedron", 4),
     ],

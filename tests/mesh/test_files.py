@@ -189,5 +189,6 @@ def test_every_rank_hears_of_a_missing_file(comm, shared_tmp):
     ],
 )
 def test_settings_that_do_not_suit_the_file_are_refused(tmp_path, table, message):
+    triangle = "*Node\n1,-1,0\n2,1,0\n3,0,1\n*Element, type=CPE3\n1,1,2,3\n"
     with pytest.raises(InputError, match=message):
-        read(write(tmp_path / "a.msh", CONVERTED), **table)
+        read(write(tmp_path / "a.inp", triangle), **table)

@@ -49,14 +49,14 @@ def test_without_fallocate_a_full_disk_is_still_noticed(tmp_path, no_fallocate, 
 
 
 def test_romio_writes_to_a_folder_with_a_colon(cli, tmp_path):
-    words = ("run", runs.case_file(tmp_path), "-o", tmp_path / "12:30", "--set", "time.steps=4")
+    words = ("run", runs.case_file(tmp_path), "-o", tmp_path / "12:30", "--set", "time.steps=2")
     done = cli(*words, ranks=2, env={"OMPI_MCA_io": "^ompio"})
     assert done.returncode == 0, done.stderr
-    assert len(poropetsc.open(tmp_path / "12:30").times) == 5
+    assert len(poropetsc.open(tmp_path / "12:30").times) == 3
 
 
 def test_a_reader_that_locks_the_solution_does_not_stop_the_run(cli, tmp_path):
-    case, out = runs.case_file(tmp_path), tmp_path / "out"
+    case, out = runs.case_file(tmp_path, "steps = 4"), tmp_path / "out"
     poropetsc.run(case, out, max_steps=2)
     with (out / "solution.vtkhdf").open() as held:
         fcntl.flock(held, fcntl.LOCK_SH)  # as HDF5 does for a reader
@@ -64,19 +64,19 @@ def test_a_reader_that_locks_the_solution_does_not_stop_the_run(cli, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("version", [(1, 10, 6), (1, 12, 0)])
-def test_hdf5_without_the_locking_option_will_do(tmp_path, monkeypatch, version):
-    case, real = runs.case_file(tmp_path), h5py.File
+def test_hdf5_without_the_locking_option_will_do(tmp_path, monkeypatch):
+    case, real = runs.case_file(tmp_path, "steps = 4"), h5py.File
     expected = poropetsc.run(case, tmp_path / "new")
 
     def old(*arguments, **options):
         assert "locking" not in options
         return real(*arguments, **options)
 
-    monkeypatch.setattr(h5py.version, "hdf5_version_tuple", version)
     monkeypatch.setattr(h5py, "File", old)
-    poropetsc.run(case, tmp_path / "old", max_steps=2)
-    runs.assert_agree(poropetsc.run(case, tmp_path / "old", resume=True), expected)
+    for version in [(1, 10, 6), (1, 12, 0)]:
+        monkeypatch.setattr(h5py.version, "hdf5_version_tuple", version)
+        results = poropetsc.run(case, tmp_path / "old", resume=True, max_steps=2)
+    runs.assert_agree(results, expected)
 
 
 @pytest.mark.mpi
@@ -95,13 +95,13 @@ def test_no_partial_file_has_the_name_of_an_earlier_one(comm, shared_tmp, monkey
 @pytest.mark.parametrize("damage", ["zeros", "swap", "digit"])
 def test_a_checkpoint_with_other_contents_is_refused(comm, shared_tmp, damage):
     case, out = runs.make_case(comm, shared_tmp), shared_tmp / "out"
-    poropetsc.run(case, out, max_steps=4)
+    poropetsc.run(case, out, max_steps=2)
     if comm.rank == 0:
         with h5py.File(out / "checkpoint.h5", "r+") as file:
             values = max((array["values"] for array in file["arrays"].values()), key=np.size)
             record = file["poropetsc/record"]
             if damage == "digit":
-                record[()] = np.array(record[()].replace(b'"field_step": 4', b'"field_step": 3'))
+                record[()] = np.array(record[()].replace(b'"field_step": 2', b'"field_step": 1'))
             else:  # One rank's part is missing, or in the wrong place.
                 values[-20:] = 0 if damage == "zeros" else values[-20:][::-1]
     comm.Barrier()
@@ -142,7 +142,8 @@ def test_the_folder_of_a_dead_node_is_taken_over(tmp_path, other_run, monkeypatc
     other_run.kill()
     other_run.communicate()  # Its heartbeat shares the pipe, so that has ended too.
     monkeypatch.setattr(lock, "_BEAT", 0.01)
-    assert poropetsc.run(runs.case_file(tmp_path), tmp_path).summary["status"] == "finished"
+    case = runs.case_file(tmp_path, "steps = 1")
+    assert poropetsc.run(case, tmp_path).summary["status"] == "finished"
     assert not (tmp_path / lock.NAME).exists()
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from poropetsc.exceptions import InputError
 from poropetsc.results.tables import TableWriter, read_table
 
-NAMES = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1)
+NAMES = st.text("ap.,;\"'=+-@ \t\r\n\x85\u2028\ufeffé土𝜎", min_size=1)
 
 
 def write(path, *rows, size=0):

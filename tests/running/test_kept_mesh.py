@@ -15,7 +15,7 @@ import poropetsc
 from poropetsc import InputError
 from poropetsc.case.loading import load_case
 from poropetsc.mesh.files.reading import read_mesh
-from poropetsc.results import disk
+from poropetsc.results import disk, lock
 from poropetsc.results.format import ALL_FILES, MESH
 from poropetsc.results.stored_mesh import read_origin, read_stored_mesh, write_mesh
 from poropetsc.running.mesh_keeper import MeshKeeper
@@ -102,7 +102,8 @@ def test_force_replaces_the_mesh_only_along_with_the_results(comm, shared_tmp, m
     assert set(runs.contents(out)) == set(ALL_FILES) - {MESH}
 
 
-def test_a_killed_run_resumes_on_its_own_mesh(tmp_path):
+def test_a_killed_run_resumes_on_its_own_mesh(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_BEAT", 0.1)  # the wait for the dead run's lock
     case, out = write_input(MPI.COMM_SELF, tmp_path, FICKLE), tmp_path / "out"
     long = "time.steps=5000"
     with runs.started("run", case, "-o", out, "--checkpoint-every", 0, "--set", long) as process:

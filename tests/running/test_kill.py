@@ -3,26 +3,33 @@
 import random
 import signal
 import time
+from functools import cache
 
 import pytest
 from mpi4py import MPI
 from support import grids, runs
 
 import poropetsc
+from poropetsc.results import lock
 from poropetsc.results.checkpoint import read_record
 from poropetsc.results.format import FILES
 
 STEPS = ["steps = 40", "tolerance = 1e-4"]  # Adaptive steps make the file grow, too.
-SEEDS = [seed if seed < 3 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(30)]
+SEEDS = [
+    1,
+    *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (0, 2)),
+    *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30)),
+]
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    folders = [tmp_path_factory.mktemp("unbroken") for _ in STEPS]
-    return [
-        poropetsc.run(runs.case_file(folder, steps), folder)
-        for folder, steps in zip(folders, STEPS, strict=True)
-    ]
+    @cache
+    def run(steps):
+        folder = tmp_path_factory.mktemp("unbroken")
+        return poropetsc.run(runs.case_file(folder, steps), folder)
+
+    return run
 
 
 def assert_intact(folder, expected):
@@ -34,8 +41,8 @@ def assert_intact(folder, expected):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_killed_run_resumes_to_the_right_answer(tmp_path, unbroken, seed):
-    chance, ranks, expected = random.Random(seed), 1 + seed % 3, unbroken[seed % 2]
+def test_a_killed_run_resumes_to_the_right_answer(tmp_path, unbroken, monkeypatch, seed):
+    chance, ranks, expected = random.Random(seed), 1 + seed % 3, unbroken(STEPS[seed % 2])
     case, out = runs.case_file(tmp_path, STEPS[seed % 2]), tmp_path / "out"
     # With a checkpoint at every step, most of the time is spent in writes.
     with runs.started("run", case, "-o", out, "--checkpoint-every", 0, ranks=ranks) as process:
@@ -48,5 +55,6 @@ def test_a_killed_run_resumes_to_the_right_answer(tmp_path, unbroken, seed):
         process.communicate(timeout=60)
     if (out / "checkpoint.h5").exists():
         assert_intact(out, expected)
+    monkeypatch.setattr(lock, "_BEAT", 0.1)  # the wait for the dead run's lock
     runs.assert_agree(poropetsc.run(case, out, resume=True), expected)
     assert sorted(runs.contents(out)) == sorted(FILES)

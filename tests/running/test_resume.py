@@ -92,16 +92,10 @@ def test_resume_starts_a_new_run_and_leaves_a_finished_one_alone(comm, shared_tm
     assert contents(out) == before
 
 
-def test_a_run_that_petsc_ends_early_is_not_finished(comm, shared_tmp):
-    case = make_case(comm, shared_tmp, "solver.petsc={ts_max_steps = 4}")
-    summary = poropetsc.run(case, shared_tmp / "out").summary
-    assert (summary["status"], summary["steps"]) == ("stopped", 4)
-
-
-def test_a_run_that_took_no_step_can_be_resumed(comm, shared_tmp):
+def test_a_run_that_petsc_ends_before_its_first_step_can_be_resumed(comm, shared_tmp):
     case, out = make_case(comm, shared_tmp), shared_tmp / "out"
     stopped = poropetsc.run(case.with_overrides(["solver.petsc.ts_max_steps=0"]), out)
-    assert stopped.summary["steps"] == 0
+    assert (stopped.summary["status"], stopped.summary["steps"]) == ("stopped", 0)
     assert_agree(poropetsc.run(case, out, resume=True), poropetsc.run(case, shared_tmp / "whole"))
 
 

@@ -86,21 +86,19 @@ def test_results_are_replaced_only_by_force(comm, shared_tmp):
     assert sorted(contents(out)) == sorted([*FILES, "notes.txt"])
 
 
-@pytest.mark.parametrize(
-    "override",
-    [
-        "output.probes.far=[5, 5]",
-        'source=[{region = "nowhere", fluid = 1}]',
-        'source=[{fluid = "sqrt(0.5 - t)"}]',
-    ],
-)
-def test_bad_input_spares_results_even_with_force(comm, shared_tmp, override):
+def test_bad_input_spares_results_even_with_force(comm, shared_tmp):
     out, case = shared_tmp / "out", make_case(comm, shared_tmp, "time.steps=4")
     poropetsc.run(case, out)
     before = contents(out)
-    with pytest.raises(InputError):
-        poropetsc.run(case.with_overrides([override]), out, force=True)
-    assert contents(out) == before
+    for override in (
+        "output.probes.far=[5, 5]",
+        'source=[{region = "nowhere", fluid = 1}]',
+        'source=[{fluid = "sqrt(0.5 - t)"}]',
+    ):
+        comm.Barrier()
+        with pytest.raises(InputError):
+            poropetsc.run(case.with_overrides([override]), out, force=True)
+        assert contents(out) == before, override
 
 
 def test_bad_input_leaves_no_folder(comm, shared_tmp):
@@ -219,8 +217,8 @@ def test_memory_stays_flat_over_ten_thousand_steps(comm, shared_tmp, monkeypatch
 
 
 def test_a_path_too_long_for_mpi_io_is_written_and_resumed(comm, shared_tmp):
-    case, out = make_case(comm, shared_tmp), shared_tmp.joinpath(*["long" * 50] * 3)
-    poropetsc.run(case, out, max_steps=4)
+    case, out = make_case(comm, shared_tmp, "time.steps=4"), shared_tmp.joinpath(*["long" * 50] * 3)
+    poropetsc.run(case, out, max_steps=2)
     assert_agree(poropetsc.run(case, out, resume=True), poropetsc.run(case, shared_tmp / "short"))
     assert sorted(contents(out)) == sorted(contents(shared_tmp / "short"))
 
@@ -232,7 +230,7 @@ def test_such_a_path_is_refused_where_it_has_no_short_name(comm, shared_tmp, mon
 
 
 def test_a_refused_run_has_unlocked_the_folder_when_any_rank_returns(comm, shared_tmp, monkeypatch):
-    case, out = make_case(comm, shared_tmp), shared_tmp / "out"
+    case, out = make_case(comm, shared_tmp, "time.steps=1"), shared_tmp / "out"
     poropetsc.run(case, out)
     monkeypatch.setattr("poropetsc.results.folder._remove_leftovers", lambda _: time.sleep(0.2))
     with pytest.raises(InputError, match="already holds results"):
