@@ -10,9 +10,9 @@ from poropetsc import parallel
 from poropetsc.fem.element import SIMPLICES, Element, quadrature
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch, Geometry
-from poropetsc.fem.space import snapped
 from poropetsc.kernels.compiler import c_array, c_constants
 from poropetsc.kernels.float32.vectors import stride_of
+from poropetsc.mesh.reference import snapped
 
 # 256 bits. Wider lanes gain little, and are slow where the processor lacks them.
 _LANES, _FLOAT32_LANES = 4, 8

@@ -152,7 +152,7 @@ class Simulation:
         """What a checkpoint holds: data that are fit for JSON, and this rank's labelled arrays."""
         scalars, arrays = snapshot.save(self.stage, self.state)
         more_scalars, more_arrays = self._stages.save()
-        return scalars | more_scalars, arrays | more_arrays
+        return snapshot.joined(scalars, more_scalars), snapshot.joined(arrays, more_arrays)
 
     def bequest(self) -> snapshot.Arrays:
         """What another run needs to start from the present state."""

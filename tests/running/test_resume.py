@@ -1,6 +1,8 @@
 """A run that is stopped and resumed equals the unbroken one."""
 
 import shutil
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -12,6 +14,9 @@ from support.runs import ADAPTIVE, FIXED, assert_agree, contents, make_case
 import poropetsc
 from poropetsc import InputError
 from poropetsc.results.format import VERSION
+from poropetsc.schemes.history import Memory
+from poropetsc.simulation import Simulation
+from poropetsc.simulation.stepping import snapshot
 
 pytestmark = pytest.mark.mpi
 
@@ -90,6 +95,18 @@ def test_resume_starts_a_new_run_and_leaves_a_finished_one_alone(comm, shared_tm
     before = contents(out)
     assert poropetsc.run(case, out, resume=True).summary["status"] == "finished"
     assert contents(out) == before
+
+
+@pytest.mark.parametrize("name", ["error", "pressure_0", "displacement"])
+def test_two_parts_cannot_store_an_array_under_one_name(comm, shared_tmp, name):
+    with closing(Simulation(make_case(comm, shared_tmp), comm)) as simulation:
+        simulation.start()
+        with closing(simulation.steps()) as steps:
+            next(steps)
+        state = simulation.state
+        memory = state.memory | {"new": Memory({}, {name: state.change.pressure})}
+        with pytest.raises(ValueError, match=f"two parts of a run store .'{name}'"):
+            snapshot.save(simulation.stage, replace(state, memory=memory))
 
 
 def test_a_run_that_petsc_ends_before_its_first_step_can_be_resumed(comm, shared_tmp):

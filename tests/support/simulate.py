@@ -64,7 +64,9 @@ class Run:
         times, probes, balance = zip(*rows, strict=True)
         self.times, self.probes, self.balance = np.array(times), _columns(probes), _columns(balance)
         self.iterations = simulation.statistics()["iterations"]
-        self.notes, self.scheme = simulation.notes.texts, simulation.choice.scheme
+        # Whether there is a note on the partitioner depends on the build of PETSc.
+        self.notes = [note for note in simulation.notes.texts if "PT-Scotch" not in note]
+        self.scheme = simulation.choice.scheme
 
     def integral(self, values):
         """Of the field with these values at the points."""

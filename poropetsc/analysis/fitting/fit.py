@@ -18,9 +18,9 @@ from poropetsc.analysis.fitting.teams import Teams
 from poropetsc.case.keys.fitting import fields_for
 from poropetsc.case.loading import load_case, overridden
 from poropetsc.case.schema import Case
-from poropetsc.environment import launcher_mismatch
 from poropetsc.exceptions import InputError
 from poropetsc.garbage import free_dropped_objects
+from poropetsc.installation import require_working_stack
 from poropetsc.parallel import on_first_rank, together
 from poropetsc.results import disk
 from poropetsc.results.folder import claim
@@ -118,8 +118,7 @@ def _check_flags(force_and_resume: bool, counts: dict[str, int | None]) -> None:
             raise InputError(f"{flag}: must be at least 1, not {count}.")
     if force_and_resume:
         raise InputError("--force fits afresh and --resume goes on. Give only one of them.")
-    if mismatch := launcher_mismatch(MPI.COMM_WORLD.size):
-        raise InputError(mismatch)
+    require_working_stack()
 
 
 def _check_case(case: Case) -> None:

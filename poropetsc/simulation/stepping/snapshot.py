@@ -5,7 +5,7 @@ version. Arrays are labelled by node or by cell, so that any number of ranks can
 Format 1 has no reference state, so its fields are changes from zero.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -49,16 +49,24 @@ def save(stage: Stage, state: State) -> tuple[dict[str, Any], Arrays]:
         scalars["heat_integrals"] = [heat.integrals.tolist() for heat in heats]
         of_p |= {f"warming_{index}": heat.warming for index, heat in enumerate(heats)}
     for memory in state.memory.values():
-        of_p |= memory.arrays
+        of_p = joined(of_p, memory.arrays)
     for index, level in enumerate(state.levels):
-        of_p |= {f"pressure_{index}": level.pressure, f"content_{index}": level.content}
+        of_level = {f"pressure_{index}": level.pressure, f"content_{index}": level.content}
+        of_p = joined(of_p, of_level)
         if lumped:
             rows = level.lagged.reshape(-1, lumped.block_size)
             arrays[f"lagged_{index}"] = domain.mesh.cell_ids[lumped.cells], rows
     for name, values in of_p.items():
         columns = 1 if "warming" in name else domain.networks
-        arrays[name] = domain.p_space.labels, values.reshape(-1, columns)
+        arrays = joined(arrays, {name: (domain.p_space.labels, values.reshape(-1, columns))})
     return scalars, arrays
+
+
+def joined(first: dict[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """What two parts of a run keep. Under one name, one would resume with the other's values."""
+    if twice := first.keys() & second.keys():
+        raise ValueError(f"two parts of a run store {sorted(twice)} in the checkpoint")
+    return first | dict(second)
 
 
 def load(stage: Stage, scalars: dict[str, Any], fetch: Fetch) -> State:
