@@ -21,7 +21,7 @@ python3-gmsh openmpi-bin libopenblas0-pthread gcc libc6-dev
 # By the name under which they are imported.
 FROM_PIP = (
     *("numpy", "scipy", "basix", "pydantic", "pint"),
-    *("rich", "matplotlib", "meshio", "python_calamine"),
+    *("rich", "matplotlib", "meshio", "pymetis", "python_calamine"),
 )
 NEEDED = {*FROM_PIP, "mpi4py", "petsc4py", "h5py", "gmsh"}
 _OLDEST_PETSC = (3, 18)

@@ -20,12 +20,6 @@ from poropetsc.running.failure import FAILED
 
 HELP = "check the installation: versions, MPI, parallel HDF5 and solvers"
 
-# PETSc's name for each optional package, and what a run does without it.
-_PETSC_PACKAGES = {
-    "mumps": "direct solves fall back to PETSc's own, slower factorisation",
-    "ptscotch": "meshes are partitioned by a simpler method",
-}
-
 
 class Finding(NamedTuple):
     """One line of the report. A problem stops runs; a warning only slows or limits them."""
@@ -140,16 +134,14 @@ def _petsc(petsc: ModuleType) -> Iterator[Finding]:
         yield _unfit("petsc4py", fault)
     else:
         yield Finding("petsc4py", "ok", detail)
-        yield from (_petsc_package(package) for package in _PETSC_PACKAGES)
+        yield _mumps(petsc)
 
 
-def _petsc_package(package: str) -> Finding:
-    from poropetsc.mesh.partitioners import is_usable
-
-    if is_usable(package):
-        return Finding(package, "ok", "in PETSc")
-    detail = f"not in this PETSc, or broken: {_PETSC_PACKAGES[package]}"
-    return Finding(package, "warning", detail, f"Configure PETSc with --download-{package}")
+def _mumps(petsc: ModuleType) -> Finding:
+    if petsc.Sys.hasExternalPackage("mumps"):
+        return Finding("mumps", "ok", "in PETSc")
+    detail = "not in this PETSc: direct solves on many ranks fall back to a slower factorisation"
+    return Finding("mumps", "warning", detail, "Configure PETSc with --download-mumps")
 
 
 def _h5py(h5py: ModuleType) -> Iterator[Finding]:

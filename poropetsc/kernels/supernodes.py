@@ -8,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from poropetsc.kernels.compiler import CompilerMissing, bound, require_library
+from poropetsc.mesh.graphs import nested_dissection
 
 
 class Supernodes:
@@ -112,18 +113,11 @@ def _dissection(
     starts: np.ndarray, columns: np.ndarray, interior: int, block_size: int
 ) -> np.ndarray:
     """The interior's unknowns in an order of little fill, with those of a node together."""
-    import pymetis
-
-    nodes = interior // block_size
     rows = np.repeat(np.arange(interior, dtype=np.int32), np.diff(starts[: interior + 1]))
     edges = np.array([rows, columns[: len(rows)]])
-    # A node's first unknown stands for it. METIS needs both directions of each edge, and no loop.
     edges = edges[:, edges[1] < edges[0]]
-    edges = edges[:, ~(edges % block_size).any(axis=0)] // block_size
-    tails, heads = np.c_[edges, edges[::-1]].astype(pymetis.zero_copy_dtype())
-    firsts = np.r_[0, np.cumsum(np.bincount(tails, minlength=nodes))].astype(tails.dtype)
-    graph = pymetis.CSRAdjacency(firsts, heads[np.argsort(tails, kind="stable")])
-    order = np.array(pymetis.nested_dissection(graph)[0]) if len(tails) else np.arange(nodes)
+    edges = edges[:, ~(edges % block_size).any(axis=0)]  # A node's first unknown stands for it.
+    order = nested_dissection(edges.T // block_size, interior // block_size)
     return (block_size * order[:, None] + np.arange(block_size)).ravel()
 
 

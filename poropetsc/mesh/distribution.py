@@ -6,22 +6,11 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.ordering import curve_order
-from poropetsc.mesh.partitioners import CURVE, choose_partitioner
+from poropetsc.mesh.partitioners import cell_ranks
 from poropetsc.parallel import AllToAllPlan, ReduceByKey
-
-# Graph partitioners leave ranks empty, or fail, with fewer cells a rank than about this.
-_FEWEST_CELLS = 4
-# DMPlex goes round a quadrilateral, and has the first face of a solid point outwards.
-_PLEX_VERTICES = {
-    "triangle": [0, 1, 2],
-    "quadrilateral": [0, 1, 3, 2],
-    "tetrahedron": [1, 0, 2, 3],
-    "hexahedron": [0, 2, 3, 1, 4, 5, 7, 6],
-}
 
 _CELL_ARRAYS = ("cells", "cell_ids", "coordinates", "component_labels")
 _FILE_ARRAYS = ("cell_arrays", "point_arrays")
@@ -36,7 +25,8 @@ def share_outline(whole: Mesh | None, comm: MPI.Intracomm) -> Mesh:
 
 def distribute(mesh: Mesh) -> Mesh:
     """Partition a mesh from `share_outline`, and send the cells to their ranks. Collective."""
-    order, ranks, notes = _partition(mesh)
+    order = curve_order(mesh.coordinates.mean(axis=1))
+    ranks = cell_ranks(mesh, order)
     order = order[np.argsort(ranks[order], kind="stable")]
     plan = AllToAllPlan(mesh.comm, ranks[order])
     arrays = _for_cells(mesh, lambda values: plan.send(values[order]))
@@ -50,7 +40,6 @@ def distribute(mesh: Mesh) -> Mesh:
         shared_vertices=_shared_vertices(mesh.comm, arrays["cells"]),
         groups=tuple(groups),
         exterior_facets=exterior_facets,
-        notes=mesh.notes + notes,
         **arrays,
     )
 
@@ -94,31 +83,3 @@ def _shared_vertices(comm: MPI.Intracomm, cells: np.ndarray) -> np.ndarray:
     vertices = np.unique(cells)
     holders = ReduceByKey(comm, vertices[:, None]).reduce(np.ones_like(vertices), np.add)
     return vertices[holders > 1]
-
-
-def _partition(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Return the cells in curve order, the rank of each cell, and notes. Collective."""
-    order = curve_order(mesh.coordinates.mean(axis=1))
-    even_cuts = np.argsort(order) * mesh.comm.size // mesh.total_cells
-    name, notes = choose_partitioner()
-    if mesh.comm.size == 1 or mesh.total_cells < _FEWEST_CELLS * mesh.comm.size:
-        return order, even_cuts, ()
-    return order, even_cuts if name == CURVE else _plex_ranks(mesh, name), notes
-
-
-def _plex_ranks(mesh: Mesh, partitioner: str) -> np.ndarray:
-    cells = mesh.cells[:, _PLEX_VERTICES[mesh.cell_type]].astype(PETSc.IntType)
-    # Only the topology counts, so the vertices need no real coordinates.
-    points = np.zeros((cells.max(initial=-1) + 1, mesh.dim))
-    plex = PETSc.DMPlex().createFromCellList(mesh.dim, cells, points, False, comm=mesh.comm)
-    plex.getPartitioner().setType(partitioner)
-    migration = plex.distribute()
-    origins = migration.getGraph()[2].reshape(-1, 2)[:, 1]
-    migration.destroy()
-    plex.destroy()
-    # DMPlex numbers the cells before the vertices.
-    mine = origins[origins < mesh.total_cells]
-    to_root = AllToAllPlan(mesh.comm, np.zeros(len(mine), dtype=np.int64))
-    ranks = np.empty(len(cells), dtype=np.int64)
-    ranks[to_root.send(mine)] = to_root.senders
-    return ranks

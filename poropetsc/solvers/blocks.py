@@ -21,7 +21,7 @@ from poropetsc.solvers.substructuring import Substructured
 
 MOST_ITERATIONS = 5000
 # How far the step may move from the one that a preconditioner was built for, or inexact factors.
-_STALE_RATIO, _STALE_FACTORS = 3.0, 1.2
+_STALE_RATIO, _STALE_FACTORS = 3.2, 1.2
 # What multigrid needs on well-shaped cells, and about what a solve with factors costs.
 _FAIR_ITERATIONS = 25
 # An estimate needs one digit, which a good cycle gives at once.
@@ -218,7 +218,8 @@ class ShiftedMatrix:
     ) -> None:
         self._mass, self._stiffness, self._weight, self._addend = mass, stiffness, weight, addend
         self.matrix = added(stiffness, mass, scale=weight)
-        self._add()
+        if addend:
+            self._add(1.0, addend(weight))
 
     def stiffness_changed(self) -> None:
         self._weight = np.nan
@@ -229,15 +230,21 @@ class ShiftedMatrix:
             return False
         self._weight = weight
         self.matrix.zeroEntries()
-        self.matrix.axpy(weight, self._stiffness, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        self.matrix.axpy(1.0, self._mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        self._add()
+        self._add(weight, self._stiffness)
+        self._add(1.0, self._mass)
+        if self._addend:
+            self._add(1.0, self._addend(weight))
         return True
 
-    def _add(self) -> None:
-        if self._addend:
-            addend = self._addend(self._weight)
-            self.matrix.axpy(1.0, addend, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    def _add(self, scale: float, part: PETSc.Mat) -> None:
+        """A part that has as many entries as the sum has the same ones, and adds far faster."""
+        same = part.getInfo()["nz_used"] == self.matrix.getInfo()["nz_used"]
+        structure = PETSc.Mat.Structure
+        self.matrix.axpy(
+            scale,
+            part,
+            structure.SAME_NONZERO_PATTERN if same else structure.SUBSET_NONZERO_PATTERN,
+        )
 
 
 def added(first: PETSc.Mat, second: PETSc.Mat | None, scale: float = 1.0) -> PETSc.Mat:

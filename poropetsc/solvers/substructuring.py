@@ -58,7 +58,7 @@ class _Factors:
             self._instead.setReusePreconditioner(False)
             self._instead.setUp()
         else:
-            with suppress(CompilerMissing, ImportError):
+            with suppress(CompilerMissing):
                 if matrix.getComm().size <= _MOST_RANKS and self._factor(matrix):
                     return
             vars(self).pop("_supernodes", None)

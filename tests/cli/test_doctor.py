@@ -10,7 +10,6 @@ from support import launch
 
 from poropetsc import installation
 from poropetsc.cli import doctor
-from poropetsc.mesh import partitioners
 
 ESSENTIAL = {"numpy", "basix", "mpi4py", "launcher", "petsc4py", "h5py", "gmsh"}
 
@@ -38,7 +37,6 @@ def fake_petsc(monkeypatch):
         )
         petsc = SimpleNamespace(Sys=system, ScalarType=scalar, IntType=np.int32)
         monkeypatch.setitem(sys.modules, "petsc4py.PETSc", petsc)
-        monkeypatch.setattr(partitioners, "is_usable", system.hasExternalPackage)
 
     return install
 
@@ -89,13 +87,12 @@ def test_unfit_petsc_is_a_problem(diagnose, fake_petsc, build, seen, need):
     assert need in findings["petsc4py"]["detail"]
 
 
-@pytest.mark.parametrize("package", ["mumps", "ptscotch"])
-def test_a_missing_solver_is_a_warning(diagnose, fake_petsc, package):
-    fake_petsc(lacks=[package])
+def test_a_missing_solver_is_a_warning(diagnose, fake_petsc):
+    fake_petsc(lacks=["mumps"])
     status, findings = diagnose()
     assert status == 0
-    assert findings[package]["status"] == "warning"
-    assert f"--download-{package}" in findings[package]["cure"]
+    assert findings["mumps"]["status"] == "warning"
+    assert "--download-mumps" in findings["mumps"]["cure"]
 
 
 @pytest.mark.parametrize("command", ["no-such-compiler -O2", " "])

@@ -17,9 +17,9 @@ from support.meshes import (
     volume,
 )
 
-from poropetsc.mesh import partitioners
 from poropetsc.mesh.box import box_mesh
 from poropetsc.mesh.refinement import refine
+from poropetsc.solvers.options import default_options
 
 FACETS = {
     "tetrahedron": ("triangle", [[0, 1, 2], [1, 2, 3]]),
@@ -98,19 +98,15 @@ def test_tetrahedra_are_cut_along_their_shortest_diagonal(nodes):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("installed", [True, False])
-def test_partition_is_even_and_compact(comm, monkeypatch, installed):
-    if not installed:
-        monkeypatch.setattr(partitioners, "is_usable", lambda package: False)
+@pytest.mark.parametrize("options", [{}, {"petscpartitioner_type": "simple"}])
+def test_partition_is_even_and_compact(comm, options):
     points, cells = points_and_cells(box_mesh([1, 1], [30, 30], "triangle", MPI.COMM_SELF))
-    mesh = spread(
-        model(points, block("triangle", np.random.default_rng(2).permutation(cells))), comm
-    )
+    shuffled = model(points, block("triangle", np.random.default_rng(2).permutation(cells)))
+    with default_options(options):
+        mesh = spread(shuffled, comm)
     assert len(mesh.cells) == pytest.approx(1800 / comm.size, rel=0.1)
     assert len(mesh.shared_vertices) < 4 * 31
     assert np.median(np.abs(np.diff(mesh.coordinates.mean(axis=1), axis=0))) < 1 / 30
-    if not installed:
-        assert ["space-filling curve" in note for note in mesh.notes] == [True] * (comm.size > 1)
 
 
 @pytest.mark.mpi

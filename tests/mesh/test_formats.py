@@ -28,7 +28,7 @@ def assert_is_sample(mesh, sample, name):
     assert group_volume(mesh, "L2") == pytest.approx(sample.size[1:].prod(), rel=1e-13)
     surface = 2 * (sample.size.prod() / sample.size).sum()
     assert group_area(mesh, "boundary") == pytest.approx(surface, rel=1e-13)
-    (note,) = (note for note in mesh.notes if "PT-Scotch" not in note)
+    (note,) = mesh.notes
     assert "were split into" in note
     if name.endswith((".inp", ".exo", ".e")):
         assert group_area(mesh, "left") == pytest.approx(sample.size[1:].prod(), rel=1e-13)

@@ -33,7 +33,7 @@ def test_gmsh_s_mixed_mesh_conforms_and_keeps_its_groups(comm, shared_tmp, order
     assert [group_volume(mesh, name) for name in ("layers", "tower")] == pytest.approx([1.5, 1])
     areas = [group_area(mesh, name) for name in ("base", "joint", "boundary")]
     assert areas == pytest.approx([3, 1, 14], rel=1e-12)
-    (note,) = (note for note in mesh.notes if "PT-Scotch" not in note)
+    (note,) = mesh.notes
     assert all(word in note for word in ("pyramids", "prisms", "hexahedra", "into tetrahedra"))
 
 

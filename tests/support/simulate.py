@@ -64,8 +64,7 @@ class Run:
         times, probes, balance = zip(*rows, strict=True)
         self.times, self.probes, self.balance = np.array(times), _columns(probes), _columns(balance)
         self.iterations = simulation.statistics()["iterations"]
-        # Whether there is a note on the partitioner depends on the build of PETSc.
-        self.notes = [note for note in simulation.notes.texts if "PT-Scotch" not in note]
+        self.notes = simulation.notes.texts
         self.scheme = simulation.choice.scheme
 
     def integral(self, values):
