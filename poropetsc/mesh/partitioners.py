@@ -1,4 +1,4 @@
-"""Gives each cell of a whole mesh its rank: by METIS, or by the partitioner that an option names."""
+"""Gives each cell of a whole mesh its rank: by METIS, or as an option says."""
 
 import ctypes
 

@@ -27,6 +27,8 @@ _FAIR_ITERATIONS = 25
 # An estimate needs one digit, which a good cycle gives at once.
 _ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 0.2, 8
 
+_SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
+
 Addend = Callable[[float], PETSc.Mat]
 
 
@@ -238,13 +240,8 @@ class ShiftedMatrix:
 
     def _add(self, scale: float, part: PETSc.Mat) -> None:
         """A part that has as many entries as the sum has the same ones, and adds far faster."""
-        same = part.getInfo()["nz_used"] == self.matrix.getInfo()["nz_used"]
-        structure = PETSc.Mat.Structure
-        self.matrix.axpy(
-            scale,
-            part,
-            structure.SAME_NONZERO_PATTERN if same else structure.SUBSET_NONZERO_PATTERN,
-        )
+        own, all_ = (m.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM) for m in (part, self.matrix))
+        self.matrix.axpy(scale, part, _SAME if own["nz_used"] == all_["nz_used"] else _SUBSET)
 
 
 def added(first: PETSc.Mat, second: PETSc.Mat | None, scale: float = 1.0) -> PETSc.Mat:
