@@ -6,8 +6,6 @@
  * solved with in the precision `real`.
  */
 
-#include <string.h>
-
 typedef struct {
     long count;         /* of supernodes */
     const int *first;   /* column of each, and one more for the end */
@@ -61,7 +59,7 @@ void amalgamate(long interior, const int *parent, const int *counts, char *begin
 {
     for (long j = 0, width = 0, zeros = 0; j < interior; j++, width++) {
         if (j) zeros += width * (counts[j] + 1 - counts[j - 1]);
-        begins[j] = !j || parent[j - 1] != j || zeros > 16 + width * counts[j] / 16;
+        begins[j] = !j || parent[j - 1] != j || zeros > 48 + width * counts[j] / 16;
         if (begins[j]) width = zeros = 0;
     }
 }
@@ -124,64 +122,106 @@ int factor(const Supernodes *L, double *entries, Potrf *potrf, Trsm *trsm, Syrk 
     return 1;
 }
 
-/* The solves wait for memory, so they read four columns at once, and ask ahead for the next. */
+/* The solves wait for memory, so they read the factor as one stream, forth and then back. It is cut
+ * into strips of up to four columns. A strip is its square on the diagonal, with the reciprocals of
+ * the pivots, and then tiles of four rows, of which the last is filled up with zeros.
+ */
 typedef double lanes __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double))));
 typedef real stored __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real))));
 #define LANES(at) __builtin_convertvector(*(const stored *)(at), lanes)
-#define FOUR(q) _Pragma("GCC unroll 4") for (int q = 0; q < 4; q++)
+#define EACH(q, count) _Pragma("GCC unroll 4") for (int q = 0; q < (count); q++)
+#define INLINE static inline __attribute__((always_inline))
+#define AHEAD (2048 / (long)sizeof(real))
+/* With the number of columns as a constant, the compiler unrolls the loops over them. */
+#define BY_WIDTH(width, call, ...) ((width) >= 4 ? call(4, __VA_ARGS__) : \
+    (width) == 3 ? call(3, __VA_ARGS__) : (width) == 2 ? call(2, __VA_ARGS__) : call(1, __VA_ARGS__))
 
-/* x = L⁻¹ x, for the columns of some supernodes. `work` has room for the highest. */
-void forward(const Supernodes *L, const real *entries, double *x, double *work, long begin, long end)
+/* The stream `out` may begin in the panels' own array, far enough before them. */
+void pack(const Supernodes *L, const double *entries, real *out)
 {
-    for (long s = begin; s < end; s++) {
-        long width = WIDTH(L, s), height = HEIGHT(L, s);
-        const int *rows = L->rows + L->starts[s];
-        for (long i = 0; i < height; i++) work[i] = x[rows[i]];
-        for (long j = 0; j < width; j += 4) {
-            long stop = j + 4 < width ? j + 4 : width, i = stop;
-            const real *c[4];
-            double known[4];
-            FOUR(q) {
-                c[q] = entries + L->panels[s] + (j + q < stop ? j + q : j) * height;
-                known[q] = j + q < stop ? (work[j + q] /= c[q][j + q]) : 0;
-                for (long r = j + q + 1; r < stop; r++) work[r] -= c[q][r] * known[q];
+    for (long s = 0; s < L->count; s++)
+        for (long j = 0, height = HEIGHT(L, s); j < WIDTH(L, s); j += 4) {
+            long width = WIDTH(L, s) - j < 4 ? WIDTH(L, s) - j : 4;
+            const double *strip = entries + L->panels[s] + j * height;
+            EACH(q, width) EACH(r, width) {
+                double value = strip[q * height + j + r];
+                *out++ = r == q ? 1 / value : value;
             }
-            for (; i + 4 <= height; i += 4) {
-                lanes rest = *(lanes *)(work + i);
-                FOUR(q) __builtin_prefetch(c[q] + i + 4 * height), rest -= LANES(c[q] + i) * known[q];
-                *(lanes *)(work + i) = rest;
-            }
-            for (; i < height; i++) FOUR(q) work[i] -= c[q][i] * known[q];
+            for (long i = j + width; i < height; i += 4)
+                EACH(q, width) EACH(r, 4) *out++ = i + r < height ? strip[q * height + i + r] : 0;
         }
-        for (long i = 0; i < height; i++) x[rows[i]] = work[i];
-    }
 }
 
-/* x = L⁻ᵀ x, for all of them. */
-void backward(const Supernodes *L, const real *entries, double *x, double *work)
+INLINE void gather(const Supernodes *L, long s, const double *x, double *work)
 {
+    const int *rows = L->rows + L->starts[s];
+    for (long i = 0; i < HEIGHT(L, s); i++) work[i] = x[rows[i]];
+    EACH(r, 3) work[HEIGHT(L, s) + r] = 0;
+}
+
+INLINE const real *strip_forward(int width, const real *in, double *work, long height)
+{
+    double known[4];
+    EACH(q, width) {
+        known[q] = work[q];
+        EACH(r, q) known[q] -= in[r * width + q] * known[r];
+        work[q] = known[q] *= in[q * width + q];
+    }
+    in += width * width;
+    for (long i = width; i < height; i += 4, in += 4 * width) {
+        lanes rest = *(lanes *)(work + i);
+        __builtin_prefetch(in + AHEAD), __builtin_prefetch(in + AHEAD + 2 * width);
+        EACH(q, width) rest -= LANES(in + 4 * q) * known[q];
+        *(lanes *)(work + i) = rest;
+    }
+    return in;
+}
+
+INLINE const real *strip_backward(int width, const real *in, double *work, long height)
+{
+    lanes sums[4] = {{0}};
+    for (long i = width + (height - width + 3) / 4 * 4 - 4; i >= width; i -= 4) {
+        in -= 4 * width;
+        __builtin_prefetch(in - AHEAD), __builtin_prefetch(in - AHEAD + 2 * width);
+        EACH(q, width) sums[q] += LANES(in + 4 * q) * *(lanes *)(work + i);
+    }
+    in -= width * width;
+    EACH(back, width) {
+        int q = width - 1 - back;
+        double rest = work[q] - (sums[q][0] + sums[q][1]) - (sums[q][2] + sums[q][3]);
+        for (int r = q + 1; r < width; r++) rest -= in[q * width + r] * work[r];
+        work[q] = rest * in[q * width + q];
+    }
+    return in;
+}
+
+/* x = L⁻¹ x, for some supernodes, which begin at `*place` in the stream; that moves past them.
+ * `work` has room for the highest, and three more.
+ */
+void forward(const Supernodes *L, const real *stream, long *place, double *x, double *work,
+             long begin, long end)
+{
+    const real *in = stream + *place;
+    for (long s = begin; s < end; s++) {
+        long width = WIDTH(L, s), height = HEIGHT(L, s);
+        gather(L, s, x, work);
+        for (long j = 0; j < width; j += 4)
+            in = BY_WIDTH(width - j, strip_forward, in, work + j, height - j);
+        for (long i = 0; i < height; i++) x[L->rows[L->starts[s] + i]] = work[i];
+    }
+    *place = in - stream;
+}
+
+/* x = L⁻ᵀ x, for all of them, from the stream's end back to its start. */
+void backward(const Supernodes *L, const real *stream, long *place, double *x, double *work)
+{
+    const real *in = stream + *place;
     for (long s = L->count - 1; s >= 0; s--) {
         long width = WIDTH(L, s), height = HEIGHT(L, s);
-        const int *rows = L->rows + L->starts[s];
-        for (long i = 0; i < height; i++) work[i] = x[rows[i]];
-        for (long stop = width; stop > 0; stop -= 4) {
-            long i = stop;
-            const real *c[4];
-            lanes sums[4] = {{0}};
-            FOUR(q) c[q] = entries + L->panels[s] + (q < stop ? stop - 1 - q : 0) * height;
-            for (; i + 4 <= height; i += 4)
-                FOUR(q) {
-                    __builtin_prefetch(c[q] + i - 4 * height);
-                    sums[q] += LANES(c[q] + i) * *(lanes *)(work + i);
-                }
-            for (; i < height; i++) FOUR(q) sums[q][0] += c[q][i] * work[i];
-            FOUR(q) if (q < stop) {
-                long j = stop - 1 - q;
-                double rest = work[j] - (sums[q][0] + sums[q][1]) - (sums[q][2] + sums[q][3]);
-                for (long r = j + 1; r < stop; r++) rest -= c[q][r] * work[r];
-                work[j] = rest / c[q][j];
-            }
-        }
-        memcpy(x + L->first[s], work, width * sizeof(double));
+        gather(L, s, x, work);
+        for (long j = (width + 3) / 4 * 4 - 4; j >= 0; j -= 4)
+            in = BY_WIDTH(width - j, strip_backward, in, work + j, height - j);
+        for (long j = 0; j < width; j++) x[L->first[s] + j] = work[j];
     }
+    *place = in - stream;
 }

@@ -34,7 +34,7 @@ class Supernodes:
         single: bool,
     ) -> None:
         source = Path(__file__).with_suffix(".c").read_text()
-        self._comm, self._type = comm, np.float32 if single else np.float64
+        self._comm, self._single = comm, single
         self._library = require_library(
             f"typedef {'float' if single else 'double'} real;\n{source}", comm
         )
@@ -48,9 +48,10 @@ class Supernodes:
 
     def factor(self, values: np.ndarray) -> bool:
         """Take new values, and return whether they are positive definite to rounding."""
-        entries, last = np.zeros(self._end + 1), self._last
+        entries, last = np.empty(self._end + 1), self._last
+        entries.fill(0)  # NumPy's `zeros` would not ask for huge pages.
         entries[self._targets] = values
-        separator = entries[self.entries : self._end]
+        separator = entries[self._before_separator : self._end]
         if self._comm.rank:  # All ranks were given its own entries, which count once.
             separator[:] = 0
         scratch = np.empty(self._most_below**2), np.empty(self._most_below, np.int32)
@@ -58,11 +59,15 @@ class Supernodes:
         definite = factor(ctypes.c_long(0), ctypes.c_long(last))
         self._comm.Allreduce(MPI.IN_PLACE, separator)
         definite = definite and factor(ctypes.c_long(last), ctypes.c_long(last + 1))
-        arguments = self._layout, entries.astype(self._type, copy=False), self._x, self._work
+        if not self._comm.allreduce(bool(definite), op=MPI.LAND):
+            return False
+        stream = np.empty(self._end, np.float32) if self._single else entries
+        bound(self._library.pack, self._layout, entries, stream)()
+        arguments = self._layout, stream, np.zeros(1, np.int64), self._x, self._work
         self._through_interior = bound(self._library.forward, *arguments, 0, last)
         self._through_separator = bound(self._library.forward, *arguments, last, last + 1)
         self._back = bound(self._library.backward, *arguments)
-        return self._comm.allreduce(bool(definite), op=MPI.LAND)
+        return True
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """On the separator, the right-hand side is the sum of the ranks'."""
@@ -99,14 +104,16 @@ class Supernodes:
         starts, panels = (np.r_[0, np.cumsum(lengths)] for lengths in (heights, widths * heights))
         owner = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
         self._last, self._most_below = len(tops), int((heights - widths).max())
-        self.entries, self._end = panels[-2:].tolist()
+        self.entries = int(panels[-2])
+        panels += 3 * size + 4 * heights.max()  # room for the stream's padding, and for a strip
+        self._before_separator, self._end = panels[-2:].tolist()
         self._arrays = first, starts, panels, np.empty(starts[-1], np.int32), owner
         self._layout = np.array([len(widths), *(a.ctypes.data for a in self._arrays)], np.int64)
         # The upper triangle goes to a spare entry at the end.
         self._targets = np.full(len(self._rows[1]), self._end)
         above, filled = np.r_[owner, -1][parent[tops]].astype(np.int32), np.zeros_like(widths)
         bound(self._library.arrange, *self._pattern(), self._layout, above, filled, self._targets)()
-        self._x, self._work = np.empty(size), np.empty(heights.max())
+        self._x, self._work = np.empty(size), np.empty(heights.max() + 3)
 
 
 def _dissection(
