@@ -97,6 +97,13 @@ class Value:
         still = [part for node in timed for part in node.operands if not part.in_time]
         return np.stack([Value(part, self.key).unchecked(points) for part in still], axis=1)
 
+    @property
+    def clocks(self) -> "list[Value] | None":
+        """The tables through which time enters; None if it does in other ways too."""
+        leaves = [node for node in walk(self.tree) if node.in_time and not node.operands]
+        tables = [Value(leaf, self.key) for leaf in leaves if leaf.kind == "table"]
+        return tables if len(tables) == len(leaves) else None
+
     def separate(self) -> tuple[list[tuple["Value", "Value"]], "Value | None"]:
         """Return pairs `(a, b)` and a rest, such that the value is `sum(a(t) b(x)) + rest`."""
         terms, rest = separate(self.tree)

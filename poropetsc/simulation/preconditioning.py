@@ -192,7 +192,9 @@ class StageSolvers(Solvers):
             in_double = PMultigrid(prolongation, 2, factors, coarse)
             if (labels := patch_labels(domain.u_space)) is not None:
                 patches = reduced_matrix(constraints, assembler.stiffness_within(labels))
-                return replace(in_double, patches=patches)
+                # In soil the coupling sets the iterations, and more smoothing would save few.
+                steps = 1 if coupling_bound(domain) > _SOIL else 2
+                return replace(in_double, smoothing_steps=steps, patches=patches)
             steps *= 2  # to match the price of the solve at degree 1
         if any(map(_CYCLE_OPTION.match, PETSc.Options().getAll())):
             return in_double

@@ -147,13 +147,19 @@ class PMultigrid:
         if self.patches:
             pc.getMGSmoother(1).setOperators(pc.getOperators()[0], self.patches)
             factors = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd", **ANY_PIVOT}
-            overlap = _LONGEST_PATCH if pc.getComm().size > 1 else 0
+            overlap = _LONGEST_PATCH if _couples_ranks(self.patches) else 0
             smoothing |= {"pc_type": "asm", "pc_asm_overlap": overlap} | prefixed("sub_", factors)
         return (
             prefixed("mg_levels_", smoothing)
             | prefixed("mg_coarse_", self.below.configure(solver.getPC()))
             | {"pc_use_amat": False, "mg_coarse_ksp_type": "preonly"}
         )
+
+
+def _couples_ranks(matrix: PETSc.Mat) -> bool:
+    """Collective."""
+    (begin, end), columns = matrix.getOwnershipRange(), matrix.getValuesCSR()[1]
+    return matrix.getComm().tompi4py().allreduce(((columns < begin) | (columns >= end)).sum()) > 0
 
 
 @dataclass(frozen=True)

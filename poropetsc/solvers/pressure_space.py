@@ -7,6 +7,7 @@ While the error is too large, the basis takes in the fixed-stress correction of 
 """
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from poropetsc import parallel
@@ -51,6 +52,7 @@ class PressureSpace:
         self._forces = Responses(divergence, displacements, _FORCES)
         self._projected = np.empty((0, 0))  # S + shifted, in the basis
         self._inverse: np.ndarray | None = None
+        self._force, self._tolerance = np.empty(0), np.inf  # the latest, and how well it is known
         self._stale, self.allowed, self.solves = False, 0.0, 0
 
     def matrix_changed(self) -> None:
@@ -61,15 +63,23 @@ class PressureSpace:
         self._splits = ksp.getPC().getFieldSplitSubKSP()
         split = [len(self._solid_test.weights)]
         (force, fluid), (u, p) = np.split(b.array_r, split), np.split(x.array, split)
-        loading = self._loading(force * self._solid_test.weights, ksp.rtol)
-        np.dot(loading, self._forces.displacements, out=u)
-        work = abs(inner(self._comm, u, force))
-        coordinates = self._iterate(ksp, fluid - loading @ self._forces.contents, work, p)
+        known = ksp.rtol >= self._tolerance and np.array_equal(force, self._force)
+        if not self._comm.allreduce(known, op=MPI.LAND):
+            self._take_up(force, ksp.rtol)
+        coordinates = self._iterate(ksp, fluid - self._squeezed, self._work, p)
         self._pressures.remember(coordinates)
-        u += coordinates @ self._pressures.displacements
+        np.dot(coordinates, self._pressures.displacements, out=u)
+        u += self._moved
 
     def view(self, _: PETSc.KSP, viewer: PETSc.Viewer) -> None:
         viewer.printfASCII(f"  Galerkin's method in a basis of {self._pressures.size} pressures\n")
+
+    def _take_up(self, force: np.ndarray, tolerance: float) -> None:
+        """Find what a force does to the drained solid, which holds for as long as it acts."""
+        loading = self._loading(force * self._solid_test.weights, tolerance)
+        self._force, self._moved = force.copy(), loading @ self._forces.displacements
+        self._squeezed, self._tolerance = loading @ self._forces.contents, tolerance
+        self._work = abs(inner(self._comm, self._moved, force))
 
     def _loading(self, force: np.ndarray, tolerance: float) -> np.ndarray:
         """The coordinates of a weighted force, once the basis of forces has room for it."""

@@ -92,6 +92,7 @@ def test_the_examples_are_still_shipped(release):
     assert set(observe.plan_of(release)["shipped"]) <= set(listing.split())
 
 
+@pytest.mark.thorough
 @each("sessions")
 def test_command_lines_do_the_same(release, name, recorded, tmp_path):
     found = observe.run_session(release, name, tmp_path)
@@ -101,6 +102,7 @@ def test_command_lines_do_the_same(release, name, recorded, tmp_path):
         assert_holds(found[line]["json"], seen["json"], line)
 
 
+@pytest.mark.thorough
 @each("examples")
 def test_a_python_example_prints_the_same(release, name, recorded, tmp_path):
     # The errors that one of them prints have two digits, of 1e-6.
@@ -108,6 +110,7 @@ def test_a_python_example_prints_the_same(release, name, recorded, tmp_path):
     assert observe.run_example(release, name, tmp_path) == expected
 
 
+@pytest.mark.thorough
 @each("cases")
 def test_a_case_means_the_same_and_gives_the_same(release, name, recorded, tmp_path):
     found = observe.run_case(release, name, tmp_path)

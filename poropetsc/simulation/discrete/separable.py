@@ -38,8 +38,7 @@ class SeparableLoad:
             load += cls(size, {in_time: assemble(in_space, 0.0).ravel()})
         if rest is None:
             return load
-        # Several parts of a step ask for the same time.
-        return load + cls(size, rest=(lru_cache(1)(lambda time: assemble(rest, time).ravel()),))
+        return load + cls(size, rest=(_Rest(rest, assemble),))
 
     @classmethod
     def constant(cls, vector: np.ndarray) -> "SeparableLoad":
@@ -103,6 +102,20 @@ def is_at_rest(comm: MPI.Intracomm, pairs: Sequence[tuple[np.ndarray, np.ndarray
     sizes = parallel.largest_of_each(comm, (part for pair in pairs for part in pair))
     imbalances, scales = sizes.reshape(-1, 2).T
     return bool((imbalances <= _AT_REST * scales + _NOTHING).all())
+
+
+class _Rest:
+    """Keeps its last vector: a step asks for it several times, and a table may hold its value."""
+
+    def __init__(self, value: Value, assemble: Callable[[Value, float], np.ndarray]) -> None:
+        self._value, self._clocks, self._assemble = value, value.clocks, assemble
+        self._moment: list[float] = []
+
+    def __call__(self, time: float) -> np.ndarray:
+        moment = [_at_time(clock, time) for clock in self._clocks] if self._clocks else [time]
+        if moment != self._moment:
+            self._vector, self._moment = self._assemble(self._value, time).ravel(), moment
+        return self._vector
 
 
 @lru_cache(256)
