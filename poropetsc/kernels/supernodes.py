@@ -55,10 +55,10 @@ class Supernodes:
         if self._comm.rank:  # All ranks were given its own entries, which count once.
             separator[:] = 0
         scratch = np.empty(self._most_below**2), np.empty(self._most_below, np.int32)
-        factor = bound(self._library.factor, self._layout, entries, *self._lapack, *scratch)
-        definite = factor(ctypes.c_long(0), ctypes.c_long(last))
+        factor = self._library.factor, self._layout, entries, *self._lapack, *scratch
+        definite = bound(*factor, 0, last)()
         self._comm.Allreduce(MPI.IN_PLACE, separator)
-        definite = definite and factor(ctypes.c_long(last), ctypes.c_long(last + 1))
+        definite = definite and bound(*factor, last, last + 1)()
         if not self._comm.allreduce(bool(definite), op=MPI.LAND):
             return False
         stream = np.empty(self._end, np.float32) if self._single else entries

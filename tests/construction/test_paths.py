@@ -21,6 +21,7 @@ def assert_same_ground(run, other, names, tolerance):
 
 
 @pytest.mark.parametrize(("quadrilaterals", "method"), [(False, "direct"), (True, "multigrid")])
+@pytest.mark.thorough
 def test_a_pit_dug_in_five_stages_ends_as_one_dug_at_once(comm, shared_tmp, quadrilaterals, method):
     def dug(*stops, **ramp):
         slices = [

@@ -34,6 +34,7 @@ def tutorial(tmp_path_factory):
     return folder
 
 
+@pytest.mark.thorough
 def test_the_tutorial_draws_the_pictures_that_it_shows(tutorial):
     drawn = {path.name for path in (tutorial / "road" / "plots").iterdir()}
     assert {"field-p.png", "probes.png"} <= drawn

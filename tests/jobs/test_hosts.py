@@ -79,6 +79,7 @@ def assert_as_on_one_rank(cluster, job, steps, ranks=2):
     runs.assert_agree(results, poropetsc.run(case, cluster.folder / "alone"))
 
 
+@pytest.mark.thorough
 def test_a_run_outlasts_a_warning_and_the_loss_of_a_node(hosts, cluster):
     assert set(cluster.call("srun", *ON_BOTH, "hostname").split()) == {"node1", "node2"}
     words = ("block.toml", "out", "--set", "time.steps=20", "--checkpoint-every=0")

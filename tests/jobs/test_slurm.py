@@ -44,6 +44,7 @@ def test_slurm_listens_on_loopback_only(slurm, daemon):
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpiexec"])
+@pytest.mark.thorough
 def test_a_signalled_run_requeues_itself_and_completes(cluster, launcher):
     output = cluster.folder / "my results"
     words = ("run", "--ntasks=2", "--", "my case.toml", output, "--set", f"time.steps={LONG}")
