@@ -155,5 +155,5 @@ def too_large_to_factor_degree_1(monkeypatch):
     """A small mesh of rugged ground then gets the cycle that a very large one would."""
     for limits in ("_MOST_FACTORED_AT_DEGREE_1", "_SPARSE_FACTORS", "_SMALL"):
         monkeypatch.setattr(f"poropetsc.simulation.preconditioning.{limits}", {2: 0, 3: 0})
-    for limit in ("_SMALL_IF_RUGGED", "_SMALL_IF_SOIL"):
+    for limit in ("_SMALL_IF_RUGGED", "_SMALL_IF_PLANE"):
         monkeypatch.setattr(f"poropetsc.simulation.preconditioning.{limit}", 0)

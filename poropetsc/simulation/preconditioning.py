@@ -47,12 +47,13 @@ _SMALL, _SMALL_IF_RUGGED = {2: 12_000, 3: 2_000}, 25_000
 # the root of λ / μ, so factoring pays for much longer.
 _SMALL_IF_MIXED = {2: 300_000, 3: 20_000}
 _SMALL_IF_INCOMPRESSIBLE = {2: 2_000_000, 3: 300_000}
-# From this coupling on all steps are coupled, and in 2D factors stay ahead for longer.
-_SOIL, _SMALL_IF_SOIL = 10.0, 40_000
+_SOIL = 10.0  # the coupling from which on it, and not elasticity, sets the iterations
+# In 2D, factors of soil or of rugged ground stay ahead for longer, while ranks are few.
+_SMALL_IF_PLANE, _FEW_RANKS = 500_000, 8
 # Beyond this ratio of shear moduli, aggregates that straddle a jump stall the cycle.
 _STRONG_CONTRAST = 100.0
 _MOST_FACTORED_AT_DEGREE_1 = {2: 1_000_000, 3: 200_000}
-# Unknowns up to which PETSc's own factors win, and that times the ranks, of which one works.
+# Unknowns up to which PETSc's own factors beat MUMPS's, and that times the ranks.
 _SPARSE_FACTORS, _MOST_IDLE = {2: 300_000, 3: 1_000}, 1_000_000
 _FEW = {2: 10_000, 3: 1_000}  # unknowns up to which our own factors would not repay their set-up
 _WORTH_FEWER_DIGITS = 20_000  # unknowns; with fewer there is no time to gain
@@ -74,12 +75,13 @@ def choose_method(domain: Domain, requested: str) -> str:
         mixed = cells.exist and not cells.warnings
         limit = (_SMALL_IF_MIXED if mixed else _SMALL_IF_INCOMPRESSIBLE)[domain.dim]
     unknowns = domain.u_space.total * domain.dim
-    if domain.dim == 2 and coupling_bound(domain) > _SOIL:
-        limit = max(limit, _SMALL_IF_SOIL)
     if unknowns <= limit:
         return "direct"
-    cheap = unknowns <= _SMALL_IF_RUGGED or _is_sparse(domain.u_space, domain.dim)
-    return "direct" if cheap and _is_rugged(domain) else "multigrid"
+    plane, limit = domain.dim == 2, _SMALL_IF_RUGGED
+    if plane and domain.comm.size <= _FEW_RANKS and _factors_fit(domain.u_space, domain.dim):
+        limit = _SMALL_IF_PLANE
+    hard = unknowns <= limit and ((plane and coupling_bound(domain) > _SOIL) or _is_rugged(domain))
+    return "direct" if hard else "multigrid"
 
 
 def needs_only_products(domain: Domain, method: str) -> bool:
@@ -212,9 +214,7 @@ class StageSolvers(Solvers):
     ) -> Preconditioner:
         space = constraints.space
         unknowns, dim = space.total * constraints.block_size, space.mesh.dim
-        if not (self._may_factor and has_mumps()):
-            return multigrid
-        if factor_bytes(unknowns, dim) > available_bytes(space.comm) / 2:
+        if not (self._may_factor and has_mumps() and _factors_fit(space, constraints.block_size)):
             return multigrid
         # Factoring costs n^1.5 in 2D and n^2 in 3D, and an iteration n.
         price = np.sqrt(unknowns) / 2 if dim == 2 else unknowns / 40
@@ -222,17 +222,17 @@ class StageSolvers(Solvers):
 
 
 def _factors(space: Space, components: int, notes: Notes, *, exact: bool = True) -> Cholesky:
-    unknowns, few = space.total * components, _is_sparse(space, components)
-    if unknowns <= _FEW[space.mesh.dim]:
-        return Cholesky(sparse=few)
-    note = partial(notes.add, _NO_MUMPS) if not (few or has_mumps()) else None
-    return Substructured(sparse=few, single=not exact, gave_way=note)
+    unknowns, dim = space.total * components, space.mesh.dim
+    sparse = unknowns <= _SPARSE_FACTORS[dim] and unknowns * space.comm.size <= _MOST_IDLE
+    if unknowns <= _FEW[dim]:
+        return Cholesky(sparse)
+    note = None if sparse or has_mumps() else partial(notes.add, _NO_MUMPS)
+    return Substructured(sparse, single=not exact, gave_way=note)
 
 
-def _is_sparse(space: Space, components: int) -> bool:
-    """Whether PETSc's own factors would beat those of MUMPS."""
-    unknowns = space.total * components
-    return unknowns <= _SPARSE_FACTORS[space.mesh.dim] and unknowns * space.comm.size <= _MOST_IDLE
+def _factors_fit(space: Space, components: int) -> bool:
+    """Into half of the memory. Collective."""
+    return factor_bytes(space.total * components, space.mesh.dim) <= available_bytes(space.comm) / 2
 
 
 def _is_rugged(domain: Domain) -> bool:

@@ -86,3 +86,40 @@ def test_coupled_iterations_hold_as_cells_flatten_and_contrasts_grow(comm, cell)
     even = iterations(1, 1, 1)
     for case in [(4.5, 1, 1), (10, 1, 1), (100, 1, 1), (100, 1, 1e8), (1, 1e4, 1e8)]:
         assert iterations(*case) < 1.5 * even, case
+
+
+@pytest.mark.parametrize("method", ["direct", "multigrid"])
+@pytest.mark.parametrize("cell", ["quadrilateral", "hexahedron"])
+def test_our_own_factors_give_the_run_that_petscs_do(comm, monkeypatch, cell, method):
+    """Graded steps have the flow matrix factored again and again."""
+
+    def run(few):
+        monkeypatch.setattr("poropetsc.simulation.preconditioning._FEW", {2: few, 3: few})
+        solver = {"method": method, "tolerance": 1e-10}
+        return consolidate(ground(comm, cell), solver, stiffer=1e4, steps=6, grading=2)
+
+    found, expected = run(0), run(np.inf)
+    for name in ("displacement", "p"):
+        assert_close(found.last[name], expected.last[name], 1e-7)
+    assert found.iterations["coupled"] <= 1.1 * expected.iterations["coupled"]
+
+
+def test_a_load_that_holds_its_value_is_assembled_anew_once_it_moves(comm):
+    """The first form does not separate, and is kept while the table is level."""
+    height = {"table": [[0, 0], [10 * DAY, 2], [50 * DAY, 2], [60 * DAY, 4]]}
+    written = "(min(t / 432000, 2) + max(min(t / 432000 - 10, 2), 0))"
+    found, expected = (
+        simulate(
+            ground(comm),
+            parameters={"height": height},
+            material=[{"young": 4e6, "poisson": 0.3, "mobility": 1e-11}],
+            boundary=[
+                {"on": "ymin", "displacement": [0, 0]},
+                {"on": "ymax", "pressure": 0, "normal_traction": f"-2e4 * min({form}, x / 4)"},
+            ],
+            time={"end": 100 * DAY, "steps": 20},
+        )
+        for form in ("height", written)
+    )
+    for name in ("displacement", "p"):
+        assert_close(found.last[name], expected.last[name], 1e-7)
