@@ -7,7 +7,6 @@ import numpy as np
 
 if TYPE_CHECKING:
     from poropetsc.case.schema import Case
-    from poropetsc.results.reading import Results
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +25,8 @@ class Measured:
     error: float | None = None
 
 
-def observations_of(results: "Results") -> list[Measured]:
-    """Those of a stored run. It holds their rows, so their files are not needed."""
-    return observations_in(results.case)
-
-
 def observations_in(case: "Case") -> list[Measured]:
+    """A stored case holds their rows, so their files are not needed."""
     return [
         Measured(entry.probe, entry.table.times, entry.factor * entry.table.values, entry.error)
         for entry in case.observation

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from mpi4py import MPI
 
-from poropetsc.fem.element import facet_normal, facet_quadrature, quadrature
+from poropetsc.fem.quadrature import facet_normal, facet_quadrature, quadrature
 from poropetsc.mesh.mesh import on_axis
 from poropetsc.mesh.reference import Element, invert
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from poropetsc import parallel
-from poropetsc.fem.element import SIMPLICES, Element, quadrature
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch, Geometry
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.kernels.compiler import c_array, c_constants
 from poropetsc.kernels.float32.vectors import stride_of
-from poropetsc.mesh.reference import snapped
+from poropetsc.mesh.reference import SIMPLICES, Element, snapped
 
 # 256 bits. Wider lanes gain little, and are slow where the processor lacks them.
 _LANES, _FLOAT32_LANES = 4, 8

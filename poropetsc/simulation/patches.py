@@ -10,10 +10,10 @@ import numpy as np
 from mpi4py import MPI
 
 from poropetsc import parallel
-from poropetsc.fem.element import Element
 from poropetsc.fem.space import Space
 from poropetsc.mesh.files.facets import label_components
 from poropetsc.mesh.mesh import Mesh
+from poropetsc.mesh.reference import Element
 
 # Nodes are close below this share of their spacing along the cell's diameter. No two are in a cube.
 _CLOSE = 0.25

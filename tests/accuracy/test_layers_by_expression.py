@@ -6,7 +6,7 @@ from support.hunt import record
 from support.meshes import CELL_TYPES, dim_of
 from support.problems import box
 
-from poropetsc.fem.element import quadrature
+from poropetsc.fem.quadrature import quadrature
 
 
 @pytest.mark.parametrize("cell", CELL_TYPES)

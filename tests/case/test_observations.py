@@ -6,7 +6,7 @@ import pytest
 from support.documents import case_with
 
 import poropetsc
-from poropetsc.analysis.observations import observations_in, observations_of
+from poropetsc.analysis.observations import observations_in
 
 PROBES = {"probes": {"A": [0.5, 0.5]}}
 ROWS = [[1, 2], [3, 4]]
@@ -27,7 +27,9 @@ def test_a_run_keeps_its_readings_without_their_file(tmp_path):
     case = column(observation=[{"probe": "A.uy", "table": table, "factor": -1, "error": "1 mm"}])
     poropetsc.run(case, tmp_path / "run")
     file.unlink()
-    (found,) = observations_of(poropetsc.open(shutil.move(tmp_path / "run", tmp_path / "moved")))
+    (found,) = observations_in(
+        poropetsc.open(shutil.move(tmp_path / "run", tmp_path / "moved")).case
+    )
     assert (found.probe, found.error) == ("A.uy", 1e-3)
     assert found.times == pytest.approx([3, 6])
     assert found.values == pytest.approx([-2e-3, -3.5e-3])
@@ -40,7 +42,7 @@ def test_observations_and_bounds_may_change_before_a_resume(tmp_path):
         observation, fit = [{"probe": "A.p", "table": rows}], {"parameters": {"k": [0, len(rows)]}}
         case = column(parameters=parameters, observation=observation, fit=fit)
         results = poropetsc.run(case, tmp_path, resume=True, max_steps=limit)
-        assert observations_of(results)[0].values.tolist() == [row[1] for row in rows]
+        assert observations_in(results.case)[0].values.tolist() == [row[1] for row in rows]
     assert results.summary["status"] == "finished"
 
 

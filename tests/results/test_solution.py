@@ -8,7 +8,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 
 from poropetsc.exceptions import InputError
-from poropetsc.fem.element import Element
+from poropetsc.mesh.reference import Element
 from poropetsc.results.format import SOLUTION
 from poropetsc.results.solution import SolutionWriter
 from poropetsc.results.stored import CellSlice

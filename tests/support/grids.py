@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from poropetsc.fem.element import Element
+from poropetsc.mesh.reference import Element
 from poropetsc.results.format import SOLUTION
 from poropetsc.results.layout import Layout
 from poropetsc.results.solution import SolutionWriter

@@ -6,9 +6,9 @@ import numpy as np
 from mpi4py import MPI
 from support.meshes import dim_of, spread
 
-from poropetsc.fem.element import SIMPLICES, Element
 from poropetsc.mesh.box import box_mesh
 from poropetsc.mesh.files.model import Block, FileModel
+from poropetsc.mesh.reference import SIMPLICES, Element
 
 MAP_ORIGIN = np.array([4.5e5, 5.7e6, 1.2e3])
 

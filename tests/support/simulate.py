@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from poropetsc.case.schema import Case
-from poropetsc.fem.element import Element, quadrature
+from poropetsc.fem.quadrature import quadrature
+from poropetsc.mesh.reference import Element
 from poropetsc.simulation import Simulation
 
 both_methods = pytest.mark.parametrize("method", ["direct", "multigrid"])

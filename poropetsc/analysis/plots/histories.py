@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from poropetsc.analysis.known import Known
-from poropetsc.analysis.observations import Measured, observations_of
+from poropetsc.analysis.observations import Measured, observations_in
 from poropetsc.analysis.plots.labels import Labels, largest, significant
 from poropetsc.analysis.plots.panels import add_legend, finish, line_style, panels
 from poropetsc.exceptions import InputError
@@ -41,7 +41,7 @@ class Histories:
         self._results, self._labels, self._asked = results, labels, log_time
         self._log = suits_log_time(results.balance["time"]) if log_time is None else log_time
         end = results.probes["time"][-1]
-        measured = observations_of(results)
+        measured = observations_in(results.case)
         self.readings = [
             Measured(m.probe, m.times[within], m.values[within])
             for m in measured

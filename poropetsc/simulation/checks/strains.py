@@ -3,7 +3,7 @@
 import numpy as np
 
 from poropetsc import parallel
-from poropetsc.fem.element import quadrature
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.physics import laws
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.notes import Notes

@@ -23,7 +23,7 @@ import numpy as np
 
 from poropetsc import parallel
 from poropetsc.case.schema import Case
-from poropetsc.fem.element import quadrature
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.mesh.reference import Element
 from poropetsc.physics import laws
 from poropetsc.physics.biot import initial_stress_terms

@@ -21,12 +21,10 @@ from poropetsc.simulation.construction.whole_mesh import WholeMesh
 from poropetsc.simulation.discrete.assembly import Assembler
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.forces import forces_of
-from poropetsc.simulation.discrete.separable import SeparableLoad
+from poropetsc.simulation.discrete.separable import SOON, SeparableLoad
 from poropetsc.simulation.discrete.solid_pressure import hooke_for
 from poropetsc.simulation.heat.stress import local_warming, stress_of_warming
 from poropetsc.simulation.stepping.snapshot import Arrays, Fetch
-
-_SOON = 1e-200
 
 
 class Body(NamedTuple):
@@ -137,7 +135,7 @@ def just_before(time: float) -> float:
 
 
 def just_after(time: float) -> float:
-    return time * (1 + 4 * SAME_TIME) + _SOON
+    return time * (1 + 4 * SAME_TIME) + SOON
 
 
 def _conditions_of(domain: Domain) -> set[str]:

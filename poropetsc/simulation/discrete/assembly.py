@@ -10,9 +10,9 @@ from poropetsc import parallel
 from poropetsc.case.resolving.media import Medium
 from poropetsc.case.values import Value, constant
 from poropetsc.fem.assembly import Integral, Pattern, assemble_vector
-from poropetsc.fem.element import quadrature
 from poropetsc.fem.forms import Operand
 from poropetsc.fem.geometry import Batch
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.fem.space import Space
 from poropetsc.kernels.cell_loops import CellLoops
 from poropetsc.kernels.matrix_free import MatrixFree, matrix_free

@@ -16,9 +16,9 @@ from poropetsc.case.resolving.media import Medium
 from poropetsc.case.resolving.problem import Problem
 from poropetsc.case.values import Value
 from poropetsc.exceptions import InputError
-from poropetsc.fem.element import quadrature
 from poropetsc.fem.geometry import Batch, Geometry
 from poropetsc.fem.location import Location, Locator
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.fem.space import Space
 from poropetsc.mesh.mesh import Group, Mesh
 from poropetsc.mesh.sampling import centres_of, points_in

@@ -8,9 +8,9 @@ from petsc4py import PETSc
 
 from poropetsc.case.resolving.conditions import Condition
 from poropetsc.fem.assembly import matrix_from_entries
-from poropetsc.fem.element import facet_quadrature
 from poropetsc.fem.forms import Operand, element_matrices
 from poropetsc.fem.geometry import Batch
+from poropetsc.fem.quadrature import facet_quadrature
 from poropetsc.linalg import vector_of
 from poropetsc.simulation.discrete.domain import Domain
 from poropetsc.simulation.discrete.fronts import Fronts

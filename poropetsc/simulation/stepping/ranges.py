@@ -3,8 +3,9 @@
 import numpy as np
 
 from poropetsc import parallel
-from poropetsc.fem.element import Element, quadrature
+from poropetsc.fem.quadrature import quadrature
 from poropetsc.linalg import Operator, diagonal_of, inner
+from poropetsc.mesh.reference import Element
 from poropetsc.physics import laws
 from poropetsc.schemes.bdf import Step
 from poropetsc.simulation.discrete.equations import StageEquations

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from poropetsc import parallel
-from poropetsc.fem.element import facet_quadrature, quadrature
 from poropetsc.fem.geometry import Batch
+from poropetsc.fem.quadrature import facet_quadrature, quadrature
 from poropetsc.simulation.discrete.domain import VARIATION, Domain, named_nodes
 
 _SAME = 1e-9

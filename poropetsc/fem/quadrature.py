@@ -5,7 +5,6 @@ from functools import cache
 import basix
 import numpy as np
 
-from poropetsc.mesh.reference import SIMPLICES as SIMPLICES
 from poropetsc.mesh.reference import Element, basix_cell
 
 _FACET_TYPES = {
