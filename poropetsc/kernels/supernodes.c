@@ -3,8 +3,10 @@
  * Each is a dense panel, stored column by column, whose rows begin with its own columns. The
  * first `interior` unknowns are this rank's alone. The rest are the separator, which all ranks
  * share, and which is the last supernode. The panels are factored in double precision, and
- * solved with in the precision `real`.
+ * solved with in the precision REAL.
  */
+
+typedef REAL __attribute__((may_alias)) real; /* It takes the place of the panels. */
 
 typedef struct {
     long count;         /* of supernodes */
@@ -127,7 +129,7 @@ int factor(const Supernodes *L, double *entries, Potrf *potrf, Trsm *trsm, Syrk 
  * the pivots, and then tiles of four rows, of which the last is filled up with zeros.
  */
 typedef double lanes __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double))));
-typedef real stored __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real))));
+typedef REAL stored __attribute__((vector_size(4 * sizeof(REAL)), aligned(sizeof(REAL))));
 #define LANES(at) __builtin_convertvector(*(const stored *)(at), lanes)
 #define EACH(q, count) _Pragma("GCC unroll 4") for (int q = 0; q < (count); q++)
 #define INLINE static inline __attribute__((always_inline))

@@ -36,7 +36,7 @@ class Supernodes:
         source = Path(__file__).with_suffix(".c").read_text()
         self._comm, self._single = comm, single
         self._library = require_library(
-            f"typedef {'float' if single else 'double'} real;\n{source}", comm
+            f"#define REAL {'float' if single else 'double'}\n{source}", comm
         )
         self._lapack = _lapack()
         size = len(starts) - 1
@@ -61,9 +61,11 @@ class Supernodes:
         definite = definite and bound(*factor, last, last + 1)()
         if not self._comm.allreduce(bool(definite), op=MPI.LAND):
             return False
-        stream = np.empty(self._end, np.float32) if self._single else entries
-        bound(self._library.pack, self._layout, entries, stream)()
-        arguments = self._layout, stream, np.zeros(1, np.int64), self._x, self._work
+        bound(self._library.pack, self._layout, entries, entries)()
+        if self._single:
+            del separator, factor  # Their views of the second half are about to be void.
+            entries.resize(len(entries) // 2 + 1, refcheck=False)
+        arguments = self._layout, entries, np.zeros(1, np.int64), self._x, self._work
         self._through_interior = bound(self._library.forward, *arguments, 0, last)
         self._through_separator = bound(self._library.forward, *arguments, last, last + 1)
         self._back = bound(self._library.backward, *arguments)

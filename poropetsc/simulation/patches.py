@@ -20,6 +20,7 @@ _CLOSE = 0.25
 # Patches pay where half of the cells have such an edge, or a tenth of them one below 1 / 7.
 # Scattered slivers do not count: the Krylov method copes with them at less cost.
 _FLAT_SHARES = {_CLOSE: 0.5, 1 / 7: 0.1}
+_BATCH = 500  # cells, of whose nodes all pairs are held at a time
 
 
 def flat_cells(mesh: Mesh) -> np.ndarray | None:
@@ -39,11 +40,8 @@ def patch_labels(space: Space) -> np.ndarray | None:
     mesh, comm = space.mesh, space.comm
     if (flat := flat_cells(mesh)) is None:
         return None
-    diameters = _edges(mesh, flat).max(axis=1)
-    shapes = Element(mesh.cell_type, mesh.geometry_degree).values(space.element.points)
-    pairs, distances = _distances(shapes @ mesh.coordinates[flat])
-    cells, close = np.nonzero(distances < _CLOSE * diameters[:, None] / space.element.degree)
-    pieces = label_components(space.local, space.cell_nodes[flat[cells, None], pairs[close]])
+    batches = np.array_split(flat, 1 + len(flat) // _BATCH)
+    pieces = label_components(space.local, np.vstack([_close_nodes(space, b) for b in batches]))
     labels = space.global_index.astype(np.int64)
     by_node = parallel.ReduceByKey(comm, labels[:, None].copy())
     while True:
@@ -52,6 +50,15 @@ def patch_labels(space: Space) -> np.ndarray | None:
         before, labels = labels, by_node.reduce(least[pieces], np.minimum)
         if not comm.allreduce(bool((before != labels).any()), op=MPI.LOR):
             return labels
+
+
+def _close_nodes(space: Space, cells: np.ndarray) -> np.ndarray:
+    """The `(pairs, 2)` of local nodes that are close to each other in some cells."""
+    mesh, diameters = space.mesh, _edges(space.mesh, cells).max(axis=1)
+    shapes = Element(mesh.cell_type, mesh.geometry_degree).values(space.element.points)
+    pairs, distances = _distances(shapes @ mesh.coordinates[cells])
+    rows, close = np.nonzero(distances < _CLOSE * diameters[:, None] / space.element.degree)
+    return space.cell_nodes[cells[rows, None], pairs[close]]
 
 
 def _edges(mesh: Mesh, cells: np.ndarray | slice) -> np.ndarray:
