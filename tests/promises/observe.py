@@ -124,7 +124,9 @@ def run_session(release, name, folder):
     for line in plan_of(release)["sessions"][name]:
         before = set(folder.rglob("*"))
         status, text = type_in(line, folder)
-        made = (path.relative_to(folder) for path in set(folder.rglob("*")) - before)
+        # The name of a study's mesh is a digest, which is not promised.
+        new = set(folder.rglob("*")) - before - set(folder.rglob("study-mesh-*"))
+        made = (path.relative_to(folder) for path in new)
         seen[line] = {
             "status": status,
             "files": sorted(str(path) for path in made if len(path.parts) < 3),

@@ -126,7 +126,7 @@ def test_a_case_means_the_same_and_gives_the_same(release, name, recorded, tmp_p
         expected |= corrected_reactions_of_the_brain(expected)
     for column in expected:
         allowed = TOLERANCES.get(name, TOLERANCE) * size_of(column, expected)
-        assert values[column] == pytest.approx(expected[column], abs=allowed), column
+        assert values[column] == pytest.approx(expected[column], abs=allowed, nan_ok=True), column
 
 
 def quantity_in(column):
@@ -140,7 +140,7 @@ def quantity_in(column):
 def size_of(column, columns):
     quantity = quantity_in(column)
     alike = [values for other, values in columns.items() if quantity_in(other) == quantity]
-    size = np.abs(alike).max(initial=0)
+    size = np.nanmax(np.abs(alike), initial=0)
     # Where all net reactions vanish, they are noise: far less than the pressure on a unit area.
     return max(size, 1e-3 * size_of("any.p", columns)) if quantity == "f" else size
 

@@ -63,7 +63,7 @@ def test_released_files_never_change():
     files = [path for name in released for path in (FIXTURES / name).parent.iterdir()]
     found = {name_of(p): hashlib.sha256(p.read_bytes()).hexdigest() for p in files if p.is_file()}
     assert found == released
-    assert {name_of(run / "case.toml") for run in RUNS if run.name == "format-1"} <= set(released)
+    assert {name_of(run / "case.toml") for run in RUNS} <= set(released)
 
 
 @each_run
