@@ -1,6 +1,7 @@
 """One rank's part of a sparse Cholesky factor, ordered by METIS and computed by LAPACK."""
 
 import ctypes
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,15 +56,17 @@ class Supernodes:
         if self._comm.rank:  # All ranks were given its own entries, which count once.
             separator[:] = 0
         scratch = np.empty(self._most_below**2), np.empty(self._most_below, np.int32)
-        factor = self._library.factor, self._layout, entries, *self._lapack, *scratch
-        definite = bound(*factor, 0, last)()
+        factor = partial(
+            bound, self._library.factor, self._layout, entries, *self._lapack, *scratch
+        )
+        definite = factor(0, last)()
         self._comm.Allreduce(MPI.IN_PLACE, separator)
-        definite = definite and bound(*factor, last, last + 1)()
+        definite = definite and factor(last, last + 1)()
         if not self._comm.allreduce(bool(definite), op=MPI.LAND):
             return False
         bound(self._library.pack, self._layout, entries, entries)()
         if self._single:
-            del separator, factor  # Their views of the second half are about to be void.
+            del separator  # a view of the half that is about to go
             entries.resize(len(entries) // 2 + 1, refcheck=False)
         arguments = self._layout, entries, np.zeros(1, np.int64), self._x, self._work
         self._through_interior = bound(self._library.forward, *arguments, 0, last)
