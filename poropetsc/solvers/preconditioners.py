@@ -152,7 +152,8 @@ class PMultigrid:
         return (
             prefixed("mg_levels_", smoothing)
             | prefixed("mg_coarse_", self.below.configure(solver.getPC()))
-            | {"pc_use_amat": False, "mg_coarse_ksp_type": "preonly"}
+            # Without it, PETSc 3.26 would smooth the patches' own matrix, and not the fine one.
+            | {"pc_use_amat": self.patches is not None, "mg_coarse_ksp_type": "preonly"}
         )
 
 
