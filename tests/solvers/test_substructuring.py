@@ -114,6 +114,7 @@ def test_so_does_the_lack_of_a_compiler(comm, monkeypatch):
 
 def test_and_a_separator_that_outweighs_the_rest(comm, monkeypatch):
     monkeypatch.setattr("poropetsc.solvers.substructuring._SMALL_SEPARATOR", 0)
+    monkeypatch.setattr("poropetsc.solvers.substructuring._MOST_PER_INTERIOR", 0.5)
     dense, units = springs(0, 60, 1, reach=2)
     pc, notes = factored(distributed(comm, dense))
     assert error(pc, dense, units) < 1e-11
